@@ -1,0 +1,62 @@
+"""The errors and the one warning that gpusewer raises on purpose."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class GpusewerError(Exception):
+    """Base of every error that gpusewer raises on purpose."""
+
+
+class InputError(GpusewerError, ValueError):
+    """A file or an argument is wrong. The message names the place and the cause."""
+
+
+class BackendError(GpusewerError, RuntimeError):
+    """A back end, or an optional library, cannot run here."""
+
+
+class NoDesignError(GpusewerError):
+    """No valid design exists, or the search found none. The message says which, and what would help."""
+
+
+class InputWarning(UserWarning):
+    """Something was assumed or left out while reading."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, with a leading space; empty when none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
+
+
+def choose(kind: str, word: str, known: Iterable[str]) -> str:
+    names = list(known)
+    if word not in names:
+        raise InputError(f'There is no {kind} "{word}". Choose from: {", ".join(names)}.{did_you_mean(word, names)}')
+    return word
+
+
+def some_of(names: Iterable[object], most: int = 8) -> str:
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def require_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BackendError(
+            f'This needs the "{extra}" extra ({error}). In the gpusewer folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Private. What a problem and a design are: immutable, SI, no I/O."""

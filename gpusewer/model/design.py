@@ -1,0 +1,28 @@
+"""A design: the seven columns that define a sewer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusewer.model.network import Columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Columns):
+    """One entry for each pipe that is built. Diameters and levels are in metres."""
+
+    pipes: tuple[str, ...]
+    from_nodes: tuple[str, ...]
+    to_nodes: tuple[str, ...]
+    cut: np.ndarray
+    diameter: np.ndarray
+    invert_up: np.ndarray
+    invert_down: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.pipes)
+
+    def __repr__(self) -> str:
+        return f"<Design of {len(self)} pipes>"

@@ -1,0 +1,93 @@
+"""The base graph: manholes, the links between them, and what flows into each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+# Columns of a load array. `area` is the runoff coefficient times the catchment, in hectares.
+LOADS = ("inflow", "population", "infiltration", "area")
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A table whose arrays cannot be changed."""
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            value = getattr(self, column.name)
+            if isinstance(value, np.ndarray):
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, column.name, view)
+
+
+@dataclass(frozen=True, eq=False)
+class Named(Columns):
+    """A table with a name on each row. NaN means "not given"."""
+
+    names: tuple[str, ...]
+    loads: np.ndarray  # (rows, LOADS)
+    _TYPES: ClassVar[dict[str, type]]  # of the columns that are not float
+
+    @classmethod
+    def of(cls, names: Sequence[str], **given: Any) -> Self:
+        """The table with these columns, each load by its own name, and every other column empty."""
+        loads = np.zeros((len(names), len(LOADS)))
+        for column, load in enumerate(LOADS):
+            loads[:, column] = np.nan_to_num(given.pop(load, 0.0))
+        columns = {}
+        for field in fields(cls)[2:]:
+            kind = cls._TYPES.get(field.name, float)
+            columns[field.name] = np.full(len(names), given.pop(field.name, np.nan if kind is float else 0), dtype=kind)
+        return cls(tuple(names), loads, **columns, **given)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(Named):
+    _TYPES: ClassVar[dict[str, type]] = {"outfall": bool, "no_pump": bool}
+
+    ground: np.ndarray  # m
+    outfall: np.ndarray  # bool; true for optional outfalls too
+    x: np.ndarray  # m
+    y: np.ndarray  # m
+    min_invert: np.ndarray  # m, for every pipe end at the node
+    max_invert: np.ndarray  # m, for the pipe that drains the node; at an outfall, for those that arrive
+    no_pump: np.ndarray  # bool
+    outfall_level: np.ndarray  # m; a pipe that arrives lower needs a lift
+    outfall_cost: np.ndarray  # makes an outfall optional
+
+    @cached_property
+    def optional(self) -> np.ndarray:
+        return self.outfall & ~np.isnan(self.outfall_cost)
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Named):
+    _TYPES: ClassVar[dict[str, type]] = {"start": int, "end": int, "cut": bool, "one_way": bool}
+
+    start: np.ndarray  # node index
+    end: np.ndarray  # node index
+    length: np.ndarray  # m
+    cut: np.ndarray  # bool
+    design_flow: np.ndarray  # m³/s
+    one_way: np.ndarray  # bool; keeps the table's direction in a free layout
+    lock_diameter: np.ndarray  # m
+    lock_invert_up: np.ndarray  # m
+    lock_invert_down: np.ndarray  # m
+
+    @cached_property
+    def directed(self) -> np.ndarray:
+        """Links that no layout may turn round: a locked level only has a meaning in one direction."""
+        return self.one_way | ~np.isnan(self.lock_invert_up) | ~np.isnan(self.lock_invert_down)

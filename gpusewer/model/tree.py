@@ -1,0 +1,181 @@
+"""One layout of a problem: which links are built, which way they fall, and what they carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpusewer.errors import InputError, did_you_mean, some_of
+from gpusewer.model.design import Design
+from gpusewer.model.network import LOADS
+from gpusewer.model.problem import FLOW_DECIMALS, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Arrays have one entry a pipe, in the order of the pipe table."""
+
+    problem: Problem
+    link: np.ndarray  # row of the pipe table
+    up: np.ndarray  # node index
+    down: np.ndarray
+    cut: np.ndarray
+
+    @classmethod
+    def fixed(cls, problem: Problem) -> Tree:
+        links = problem.links
+        return cls(problem, np.arange(len(links)), links.start, links.end, links.cut).validated()
+
+    @classmethod
+    def of_design(cls, problem: Problem, design: Design) -> tuple[Tree, np.ndarray]:
+        """The design's layout, and the design's row for each of its pipes."""
+        links, nodes = problem.links, problem.nodes
+        row_of: dict[int, int] = {}
+        for row, (name, start, end) in enumerate(zip(design.pipes, design.from_nodes, design.to_nodes, strict=True)):
+            link = links.index.get(name)
+            if link is None:
+                raise InputError(f'pipe "{name}" is not in the problem.{did_you_mean(name, links.names)}')
+            if row_of.setdefault(link, row) != row:
+                raise InputError(f'pipe "{name}" is given twice')
+            ends = nodes.names[links.start[link]], nodes.names[links.end[link]]
+            reversible = problem.layout != "fixed" and not links.directed[link]
+            if (start, end) != ends and not (reversible and (end, start) == ends):
+                raise InputError(
+                    f'pipe "{name}" runs from {start} to {end}, but from {ends[0]} to {ends[1]} in the problem'
+                )
+        built = np.array(sorted(row_of), dtype=np.int64)
+        rows = np.array([row_of[link] for link in built.tolist()], dtype=np.int64)
+        if problem.layout != "spanning-tree" and len(built) < len(links):
+            missing = some_of(name for link, name in enumerate(links.names) if link not in row_of)
+            raise InputError(f"the design lacks pipe {missing}")
+        cut = np.asarray(design.cut, dtype=bool)[rows]
+        if problem.layout != "all-links":
+            wrong = cut != (links.cut[built] & (problem.layout == "fixed"))
+            if wrong.any():
+                names = some_of(links.names[link] for link in built[wrong])
+                raise InputError(f'"cut" of pipe {names} does not fit the problem\'s {problem.layout} layout')
+        up, down = (
+            np.array([nodes.index[name] for name in ends], dtype=np.int64)[rows]
+            for ends in (design.from_nodes, design.to_nodes)
+        )
+        return cls(problem, built, up, down, cut).validated(), rows
+
+    def design(self, diameter: np.ndarray, depth_up: np.ndarray, depth_down: np.ndarray) -> Design:
+        """The design whose inverts lie at these depths below ground."""
+        nodes = self.problem.nodes
+        starts, ends = (tuple(nodes.names[node] for node in end.tolist()) for end in (self.up, self.down))
+        levels = nodes.ground[self.up] - depth_up, nodes.ground[self.down] - depth_down
+        return Design(self.names, starts, ends, self.cut, diameter, *levels)
+
+    def validated(self) -> Tree:
+        nodes = self.problem.nodes
+        leaving = self.outfall[self.up]
+        if leaving.any():
+            pipe = int(leaving.argmax())
+            raise InputError(f"pipe {self.names[pipe]} leaves the outfall {nodes.names[self.up[pipe]]}; no pipe may")
+        drains = np.bincount(self.up[~self.cut], minlength=len(nodes))
+        if (drains > 1).any():
+            node = int(drains.argmax())
+            pipes = some_of(self.names[pipe] for pipe in np.flatnonzero((self.up == node) & ~self.cut))
+            raise InputError(f'node {nodes.names[node]} drains through pipes {pipes}; mark all but one as "cut"')
+        stranded = np.flatnonzero((drains == 0) & ~self.outfall)
+        if len(stranded):
+            raise InputError(
+                f"no pipe drains node {some_of(nodes.names[n] for n in stranded)}, which is not an outfall"
+            )
+        if len(self.order) < len(self):
+            looped = np.setdiff1d(np.arange(len(self)), self.order)
+            raise InputError(
+                f"pipes {some_of(self.names[pipe] for pipe in looped)} form a loop that reaches no outfall"
+            )
+        return self
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.problem.links.names[link] for link in self.link.tolist())
+
+    @cached_property
+    def length(self) -> np.ndarray:
+        return self.problem.links.length[self.link]
+
+    @cached_property
+    def drain(self) -> np.ndarray:
+        """For each node the pipe that drains it, or -1."""
+        drain = np.full(len(self.problem.nodes), -1)
+        drain[self.up[~self.cut]] = np.flatnonzero(~self.cut)
+        return drain
+
+    @cached_property
+    def outfall(self) -> np.ndarray:
+        """For each node, whether water leaves here. An optional outfall that a pipe drains is a plain manhole."""
+        nodes = self.problem.nodes
+        return nodes.outfall & ~(nodes.optional & (self.drain >= 0))
+
+    @cached_property
+    def outfall_cost(self) -> float:
+        nodes = self.problem.nodes
+        return float(nodes.outfall_cost[self.outfall & nodes.optional].sum())
+
+    @cached_property
+    def next_pipe(self) -> np.ndarray:
+        """The pipe that each pipe feeds, or -1."""
+        return self.drain[self.down]
+
+    @cached_property
+    def arrivals(self) -> list[list[int]]:
+        """For each node, the pipes that end there."""
+        arrivals: list[list[int]] = [[] for _ in range(len(self.problem.nodes))]
+        for pipe, node in enumerate(self.down.tolist()):
+            arrivals[node].append(pipe)
+        return arrivals
+
+    @cached_property
+    def feeders(self) -> list[list[int]]:
+        return [
+            [] if cut else self.arrivals[node] for node, cut in zip(self.up.tolist(), self.cut.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def order(self) -> list[int]:
+        """Every pipe after its feeders. Pipes in a loop are left out."""
+        waiting = [len(feeders) for feeders in self.feeders]
+        following = self.next_pipe.tolist()
+        order = [pipe for pipe, count in enumerate(waiting) if not count]
+        for pipe in order:
+            target = following[pipe]
+            if target >= 0:
+                waiting[target] -= 1
+                if not waiting[target]:
+                    order.append(target)
+        return order
+
+    @cached_property
+    def tiers(self) -> list[np.ndarray]:
+        """Groups of pipes that can be worked on at once: each pipe's feeders lie in earlier groups."""
+        height = [0] * len(self)
+        for pipe in self.order:
+            height[pipe] = max((height[feeder] + 1 for feeder in self.feeders[pipe]), default=0)
+        return np.split(np.argsort(height, kind="stable"), np.cumsum(np.bincount(height))[:-1])
+
+    @cached_property
+    def flow(self) -> np.ndarray:
+        """Design flows in m³/s."""
+        problem = self.problem
+        loads = problem.links.loads[self.link] + problem.nodes.loads[self.up] * ~self.cut[:, None]
+        reach = np.zeros(len(self))
+        for tier in self.tiers:
+            feeding = tier[self.next_pipe[tier] >= 0]
+            np.add.at(loads, self.next_pipe[feeding], loads[feeding])
+            np.maximum.at(reach, self.next_pipe[feeding], reach[feeding] + self.length[feeding])
+        stated = problem.links.design_flow[self.link]
+        free = np.isnan(stated)
+        values = dict(zip(LOADS, loads[free].T, strict=True)) | {"reach": reach[free]}
+        flow = stated.copy()
+        flow[free] = problem.flow.design_flow(**values)
+        problem.flow.design_flow.require(flow[free] >= 0, "gives a negative flow", **values)
+        return np.maximum(flow, problem.flow.min_flow).round(FLOW_DECIMALS)
