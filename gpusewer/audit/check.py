@@ -1,0 +1,43 @@
+"""The audit's entry point."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from gpusewer.audit.prices import Bill
+from gpusewer.audit.rules import Violation, violations
+from gpusewer.audit.survey import FLOAT64, ROUNDED_FILE, Survey
+from gpusewer.model.design import Design
+from gpusewer.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """A design's price and the rules that it breaks."""
+
+    cost: float
+    breakdown: dict[str, float]
+    violations: tuple[Violation, ...]
+    _survey: Survey = field(repr=False)
+    _bill: Bill = field(repr=False)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    def _summary(self) -> dict[str, Any]:
+        broken = [asdict(violation) for violation in self.violations]
+        return {"cost": self.cost, "feasible": self.feasible, "breakdown": self.breakdown, "violations": broken}
+
+
+def check(problem: Problem, design: Design, *, strict: bool = False) -> Audit:
+    """Prices a design and holds it against every rule, in float64.
+
+    Files are rounded, so 0.1 mm is allowed on levels and 0.1 % on hydraulic limits. `strict` allows only
+    float64 rounding; every design that gpusewer finds is held to that.
+    """
+    survey = Survey(problem, design, FLOAT64 if strict else ROUNDED_FILE)
+    bill = Bill(survey)
+    return Audit(math.fsum(bill.breakdown.values()), bill.breakdown, violations(survey), survey, bill)
