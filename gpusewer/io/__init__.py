@@ -1,0 +1,1 @@
+"""Private. Readers and writers, one format a file."""

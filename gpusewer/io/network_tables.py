@@ -1,0 +1,90 @@
+"""The node and pipe tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusewer.errors import InputError, did_you_mean, note
+from gpusewer.io.columns import NODES, PIPES, Column
+from gpusewer.io.grids import guard, write_csv
+from gpusewer.io.table import Table
+from gpusewer.model.network import LOADS, Links, Named, Nodes
+
+_WRITTEN_EMPTY = {"outfall", "cut"}
+
+
+def unique_names(table: Table, key: str) -> list[str]:
+    names, seen = table.values(key), set()
+    for index, name in enumerate(names):
+        if name in seen:
+            table.fail(index, f'{key} "{name}" is given twice')
+        seen.add(name)
+    return list(names)
+
+
+def read_columns(table: Table, schema: Sequence[Column]) -> dict[str, Any]:
+    """Every flag and number that the table has, with each catchment already times its runoff coefficient."""
+    given = {column.key: table.values(column.key) for column in schema if column.key in table and column.kind != "name"}
+    runoff = given.pop("runoff", np.full(len(table), np.nan))
+    if "area" in given:
+        for index in np.flatnonzero((given["area"] > 0) & ~(runoff <= 1)):
+            table.fail(index, 'an area needs a "runoff" coefficient from 0 to 1')
+        given["area"] = given["area"] * runoff
+    return given
+
+
+def read_nodes(table: Table) -> Nodes:
+    nodes = Nodes.of(unique_names(table, "node"), **read_columns(table, NODES))
+    for index in np.flatnonzero(~nodes.outfall & ~(np.isnan(nodes.outfall_cost) & np.isnan(nodes.outfall_level))):
+        table.fail(index, f'node {nodes.names[index]} has an outfall\'s cost or level, but "outfall" is not true')
+    for index in np.flatnonzero(nodes.min_invert > nodes.max_invert):
+        table.fail(index, '"min_invert_m" is above "max_invert_m"')
+    return nodes
+
+
+def read_links(table: Table, nodes: Nodes, nodes_source: str) -> Links:
+    names, given = unique_names(table, "pipe"), read_columns(table, PIPES)
+    for key, column, verb in (("from", "start", "starts"), ("to", "end", "ends")):
+        ends = table.values(key)
+        given[column] = np.array([nodes.index.get(name, -1) for name in ends])
+        for index in np.flatnonzero(given[column] < 0):
+            hint = did_you_mean(ends[index], nodes.names)
+            table.fail(index, f'pipe {names[index]} {verb} at node "{ends[index]}", which {nodes_source} lacks.{hint}')
+    start, end = given["start"], given["end"]
+    for index in np.flatnonzero(start == end):
+        table.fail(index, f"pipe {names[index]} starts and ends at the same node")
+    if "length" not in given:
+        given["length"] = np.hypot(nodes.x[start] - nodes.x[end], nodes.y[start] - nodes.y[end])
+        if np.isnan(given["length"]).any():
+            raise InputError(f'{table.source}: there is no "length_m" column, and the nodes have no coordinates')
+        note(f"{table.source} has no lengths, so they were measured between the nodes.")
+    for index in np.flatnonzero(~(given["length"] > 0)):
+        table.fail(index, f'pipe {names[index]} needs a "length_m" above 0')
+    return Links.of(names, **given)
+
+
+def write_tables(folder: Path, nodes: Nodes, links: Links) -> None:
+    node_names = [guard(name) for name in nodes.names]
+    write_csv(folder / "nodes.csv", {"node": node_names} | _filled_columns(nodes, NODES))
+    ends = {key: [node_names[node] for node in end.tolist()] for key, end in (("from", links.start), ("to", links.end))}
+    write_csv(folder / "pipes.csv", {"pipe": map(guard, links.names)} | ends | _filled_columns(links, PIPES))
+
+
+def _filled_columns(table: Named, schema: Sequence[Column]) -> dict[str, Iterable[str]]:
+    loads = {key: np.where(values > 0, values, np.nan) for key, values in zip(LOADS, table.loads.T, strict=True)}
+    loads["runoff"] = np.where(loads["area"] > 0, 1.0, np.nan)
+    columns: dict[str, Iterable[str]] = {}
+    for column in schema:
+        if column.kind == "name":
+            continue
+        values = loads[column.key] if column.key in loads else getattr(table, column.key)
+        if column.kind == "flag":
+            if values.any() or column.key in _WRITTEN_EMPTY:
+                columns[column.header] = ["true" if flag else "" for flag in values.tolist()]
+        elif not np.isnan(values).all():
+            columns[column.header] = ["" if v != v else f"{v:.15g}" for v in (values / column.factor).tolist()]
+    return columns

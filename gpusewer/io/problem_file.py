@@ -1,0 +1,109 @@
+"""Reads and writes a problem: one TOML file and the tables beside it."""
+
+from __future__ import annotations
+
+import math
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from gpusewer.errors import InputError, did_you_mean
+from gpusewer.io.assemble import COST_VARIABLES, RULE_FORMULAS, assemble
+from gpusewer.io.columns import NODES, PIPES
+from gpusewer.io.examples import examples
+from gpusewer.io.network_tables import read_links, read_nodes, write_tables
+from gpusewer.io.schema import FORMAT, parse_keys
+from gpusewer.io.table import Dialect, read_table
+from gpusewer.io.text import decode, read_bytes
+from gpusewer.model.formula import Formula
+from gpusewer.model.problem import Problem
+from gpusewer.model.units import DAY, FOOT
+
+PROBLEM_FILE = "problem.toml"
+ATTACHMENTS = {"existing": "existing.csv", "swmm": "source.inp"}
+MAX_PROBLEM_BYTES = 2_000_000
+
+
+def load(problem: str | os.PathLike[str]) -> Problem:
+    """Reads a problem: the name of a bundled network, a problem file, or a folder that holds `problem.toml`."""
+    path, bundled = Path(problem), examples()
+    if isinstance(problem, str) and problem in bundled and not path.is_file():
+        path = bundled[problem]
+    elif path.is_dir():
+        path /= PROBLEM_FILE
+    elif not path.suffix and not path.exists():
+        raise InputError(f'"{problem}" is neither a file nor a bundled network.{did_you_mean(str(problem), bundled)}')
+    if path.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson"):
+        raise InputError(f'{path}: this is not a problem file. Make one from it with "gpusewer init".')
+    keys = parse_keys(parse_toml(decode(read_bytes(path, MAX_PROBLEM_BYTES), path), str(path)), str(path))
+    keys.name = keys.name or path.stem
+    dialect = Dialect(keys.network.encoding, keys.network.decimal, FOOT if keys.units == "us" else None)
+
+    def beside(name: str) -> Path:
+        return path.parent / name.replace("\\", "/")
+
+    nodes_path, pipes_path = beside(keys.network.nodes), beside(keys.network.pipes)
+    nodes = read_nodes(read_table(read_bytes(nodes_path), str(nodes_path), NODES, dialect))
+    links = read_links(read_table(read_bytes(pipes_path), str(pipes_path), PIPES, dialect), nodes, nodes_path.name)
+    attached = {key: read_bytes(beside(name)) for key in ATTACHMENTS if (name := getattr(keys.network, key))}
+    return assemble(keys, nodes, links, str(path), attached)
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Use straight quotation marks." if "“" in text or "”" in text else ""
+        hint += " Write a path with / between its folders." if "\\" in text else ""
+        raise InputError(f"{source}: this is not valid TOML: {error}.{hint}") from None
+
+
+def write_problem(problem: Problem, folder: Path) -> None:
+    write_tables(folder, problem.nodes, problem.links)
+    for key, data in problem.attachments.items():
+        (folder / ATTACHMENTS[key]).write_bytes(data)
+    (folder / PROBLEM_FILE).write_text(
+        tomli_w.dumps(problem_document(problem), multiline_strings=True), encoding="utf-8"
+    )
+
+
+def problem_document(problem: Problem) -> dict[str, Any]:
+    """The problem file's keys, in SI."""
+    flow, rules, costs = problem.flow, problem.rules, problem.costs
+    network = {"nodes": "nodes.csv", "pipes": "pipes.csv", "layout": problem.layout, "crs": problem.crs or None}
+    flows: dict[str, Any] = {"peak_factor": flow.peak_factor, "min_flow_lps": round(flow.min_flow * 1000, 12) or None}
+    if flow.per_person:
+        flows |= {"per_person_lpd": round(flow.per_person * 1000 * DAY, 10), "return_factor": flow.return_factor}
+    if flow.intensity.constant != 0:
+        flows |= {
+            "intensity_mm_h": flow.intensity,
+            "inlet_time_min": flow.inlet_time,
+            "travel_velocity": flow.travel_velocity,
+        }
+    limits: dict[str, Any] = {"diameters_mm": [round(size * 1000, 9) for size in rules.diameters]}
+    limits |= {
+        key: getattr(rules, key)
+        for key in (*RULE_FORMULAS, "junction", "pumps", "max_lift", "drop_threshold", "max_drop")
+    }
+    if rules.roughness:
+        limits |= {"manning_n": None, "roughness_mm": rules.roughness}
+    sections = {
+        "network": network | {key: ATTACHMENTS[key] for key in problem.attachments},
+        "flow": flows,
+        "rules": limits,
+        "cost": {key: getattr(costs, key) for key in (*COST_VARIABLES, "manholes", "maintenance")},
+    }
+    head = {"format": FORMAT, "name": problem.name, "currency": problem.currency}
+    head |= _given({"units": "us" if problem.units == "us" else None, "assumptions": list(problem.assumptions) or None})
+    return head | {name: _given(keys) for name, keys in sections.items()}
+
+
+def _given(keys: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: (value.text if value.constant is None else value.constant) if isinstance(value, Formula) else value
+        for key, value in keys.items()
+        if value is not None and value != math.inf
+    }

@@ -1,0 +1,152 @@
+"""The keys of the problem file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gpusewer.errors import InputError, did_you_mean
+from gpusewer.model.problem import MAX_DIAMETERS, LayoutKind
+from gpusewer.model.units import FOOT, GALLON, INCH
+
+FORMAT = 1
+
+Text = float | str  # a number or a formula
+AtLeastZero = Annotated[float, Field(ge=0)]
+AboveZero = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class NetworkKeys(Section):
+    nodes: str
+    pipes: str
+    layout: LayoutKind = "fixed"
+    crs: str = ""
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    existing: str | None = None
+    swmm: str | None = None
+
+
+class FlowKeys(Section):
+    peak_factor: Text = 1.0
+    per_person_lpd: AtLeastZero = 0.0
+    return_factor: AtLeastZero = 1.0
+    min_flow_lps: AtLeastZero = 0.0
+    intensity_mm_h: Text = 0.0
+    inlet_time_min: AboveZero = 5.0
+    travel_velocity: AboveZero = 1.0
+
+
+class RuleKeys(Section):
+    diameters_mm: Annotated[list[AboveZero], Field(min_length=1, max_length=MAX_DIAMETERS)]
+    manning_n: Text = 0.013
+    roughness_mm: Text | None = None
+    min_velocity: Text | None = None
+    max_velocity: Text | None = None
+    min_full_velocity: Text | None = None
+    low_flow: Text | None = None
+    min_low_velocity: Text | None = None
+    min_shear: Text | None = None
+    min_fill: Text = 0.0
+    max_fill: Text = 0.82
+    min_slope: Text | None = None
+    max_slope: Text | None = None
+    min_cover: Text = 0.0
+    max_cover: Text | None = None
+    outfall_cover: Text | None = None
+    junction: Literal["invert", "crown"] = "invert"
+    pumps: bool = False
+    max_lift: AtLeastZero | None = None
+    drop_threshold: AtLeastZero = 0.6
+    max_drop: AtLeastZero | None = None
+
+
+class CostKeys(Section):
+    pipe: Text
+    manhole: Text = 0.0
+    manholes: Literal["per-node", "per-pipe"] = "per-node"
+    drop: Text = 0.0
+    pump: Text = 0.0
+    pump_operation: Text = 0.0
+    maintenance: AtLeastZero = 0.0
+
+
+class ProblemKeys(Section):
+    format: int = FORMAT
+    name: str = ""
+    currency: str = ""
+    units: Literal["si", "us"] = "si"
+    assumptions: list[str] = []
+    network: NetworkKeys
+    flow: FlowKeys = FlowKeys()
+    rules: RuleKeys
+    cost: CostKeys
+
+
+_SECTIONS: dict[str, type[Section]] = {"network": NetworkKeys, "flow": FlowKeys, "rules": RuleKeys, "cost": CostKeys}
+_LEVELS = ("min_cover", "max_cover", "outfall_cover", "max_lift", "drop_threshold", "max_drop")
+_VELOCITIES = ("min_velocity", "max_velocity", "min_full_velocity", "min_low_velocity")
+# For each section: the key in US units → its SI key, and the factor to it.
+_US_KEYS = {
+    "rules": {f"{key}_ft": (key, FOOT) for key in _LEVELS}
+    | {f"{key}_fps": (key, FOOT) for key in _VELOCITIES}
+    | {"diameters_in": ("diameters_mm", 1000 * INCH), "roughness_in": ("roughness_mm", 1000 * INCH)},
+    "flow": {
+        "per_person_gpd": ("per_person_lpd", 1000 * GALLON),
+        "min_flow_cfs": ("min_flow_lps", 1000 * FOOT**3),
+        "intensity_in_h": ("intensity_mm_h", 1000 * INCH),
+        "travel_velocity_fps": ("travel_velocity", FOOT),
+    },
+}
+
+
+def parse_keys(document: dict[str, Any], source: str) -> ProblemKeys:
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{source}: format is {document['format']!r}, but this gpusewer reads format {FORMAT}")
+    document = {name: _in_si(name, value, source) for name, value in document.items()}
+    try:
+        return ProblemKeys.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_describe(first)}") from None
+
+
+def _in_si(section: str, keys: Any, source: str) -> Any:
+    if section not in _US_KEYS or not isinstance(keys, dict):
+        return keys
+    keys = dict(keys)
+    for us_key, (key, factor) in _US_KEYS[section].items():
+        if us_key in keys:
+            if key in keys:
+                raise InputError(f"{source}: {section}.{key} and {section}.{us_key} say the same thing; keep one")
+            keys[key] = _scaled(keys.pop(us_key), factor)
+    return keys
+
+
+def _scaled(value: Any, factor: float) -> Any:
+    if isinstance(value, list):
+        return [_scaled(entry, factor) for entry in value]
+    if isinstance(value, str):
+        return f"{factor:.12g} * ({value}\n)"
+    return round(value * factor, 12) if type(value) in (int, float) else value
+
+
+def _describe(error: Any) -> str:
+    section = error["loc"][0] if error["loc"][0] in _SECTIONS and len(error["loc"]) > 1 else None
+    key = ".".join(map(str, error["loc"][: 2 if section else 1]))
+    if error["type"] == "extra_forbidden":
+        own = [*(_SECTIONS[section] if section else ProblemKeys).model_fields, *_US_KEYS.get(section or "", ())]
+        word = str(error["loc"][-1])
+        homes = [name for name, keys in _SECTIONS.items() if word in keys.model_fields]
+        return f'"{key}" is not a known key.' + (
+            f" It belongs under [{homes[0]}]." if homes else did_you_mean(word, own)
+        )
+    if error["type"] == "missing":
+        return f'"{key}" is required'
+    return f'"{key}" is {str(error["input"])[:60]!r}: {error["msg"].replace("Input", "it")}'
