@@ -1,0 +1,57 @@
+"""Finds the cheapest sewer network that keeps a design code.
+
+The names in `__all__` are the public interface. Every submodule is private and may change.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpusewer.audit.check import Audit, check
+    from gpusewer.audit.rules import Violation
+    from gpusewer.errors import BackendError, GpusewerError, InputError, InputWarning, NoDesignError
+    from gpusewer.evaluate.evaluator import Evaluator, Scores
+    from gpusewer.io.design_table import read_design
+    from gpusewer.io.problem_file import load
+    from gpusewer.layout.evaluator import LayoutEvaluator
+    from gpusewer.model.design import Design
+    from gpusewer.model.problem import Problem
+    from gpusewer.report.figures import plot_plan, plot_section
+    from gpusewer.result import Result, load_result
+    from gpusewer.solve.optimize import optimize
+
+__version__ = "0.1.0"
+__all__ = [
+    "Audit", "BackendError", "Design", "Evaluator", "GpusewerError", "InputError", "InputWarning", "LayoutEvaluator",
+    "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "load", "load_result", "optimize",
+    "plot_plan", "plot_section", "read_design",
+]  # fmt: skip
+
+# Imported on first use, so that `gpusewer --help` is quick.
+_HOMES = {
+    "audit.check": ("Audit", "check"),
+    "audit.rules": ("Violation",),
+    "errors": ("BackendError", "GpusewerError", "InputError", "InputWarning", "NoDesignError"),
+    "evaluate.evaluator": ("Evaluator", "Scores"),
+    "io.design_table": ("read_design",),
+    "io.problem_file": ("load",),
+    "layout.evaluator": ("LayoutEvaluator",),
+    "model.design": ("Design",),
+    "model.problem": ("Problem",),
+    "report.figures": ("plot_plan", "plot_section"),
+    "result": ("Result", "load_result"),
+    "solve.optimize": ("optimize",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"gpusewer.{home}"), name)
+    raise AttributeError(f"module 'gpusewer' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

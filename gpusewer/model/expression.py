@@ -15,6 +15,16 @@ def _as_number(test: np.ufunc) -> Callable[..., Any]:
     return lambda a, b: test(a, b).astype(np.result_type(a, b))
 
 
+def blend(chosen: Any, first: Any, second: Any) -> Any:
+    """np.where, on the bits of large arrays: it branches on each entry, which is slow when the choices are random."""
+    kind = np.result_type(first, second)
+    if np.size(chosen) < 1024 or kind.itemsize not in (4, 8):
+        return np.where(chosen, first, second)
+    a, b = (np.asarray(side, dtype=kind).view(f"i{kind.itemsize}") for side in (first, second))
+    mask = -(chosen if chosen.dtype == bool else chosen != 0).view(np.int8)
+    return (((a ^ b) & mask) ^ b).view(kind)
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -36,7 +46,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "ge": _as_number(np.greater_equal),
     "eq": _as_number(np.equal),
     "ne": _as_number(np.not_equal),
-    "if": np.where,
+    "if": blend,
 }
 
 
@@ -99,5 +109,5 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
         test = node.args[0]
         left, right = (evaluate(arg, values) for arg in test.args)
         chosen = getattr(np.asarray(left), f"__{test.op}__")(right)
-        return np.where(chosen, evaluate(node.args[1], values), evaluate(node.args[2], values))
+        return blend(chosen, evaluate(node.args[1], values), evaluate(node.args[2], values))
     return _OPERATIONS[node.op](*[evaluate(arg, values) for arg in node.args])

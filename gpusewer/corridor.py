@@ -1,0 +1,151 @@
+"""Private. Where each pipe may lie at each diameter: every rule and lock, as limits on two depths below ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpusewer.errors import InputError
+from gpusewer.hydraulics import slope_windows
+from gpusewer.model.formula import Formula
+from gpusewer.model.tree import Tree
+
+DEEPEST = 1e4  # m; stands for "no limit"
+TOLERANCE = 2e-10  # m; inside what the strict audit allows
+# Levels are written to a micrometre, which must not take a very small fall below its limit.
+_SMALL_FALL, _FALL_MARGIN = 2e-3, 2e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    """Arrays are (pipes, diameters), in metres. `rise` is the depth at a pipe's end less that at its start.
+
+    The limits are tight: from any start between `top_up` and `bottom_up`, an allowed size has a valid end.
+    """
+
+    tree: Tree
+    top_up: np.ndarray
+    bottom_up: np.ndarray
+    top_down: np.ndarray
+    bottom_down: np.ndarray
+    rise_min: np.ndarray
+    rise_max: np.ndarray
+    misfit: np.ndarray  # 0 where the size is allowed
+
+    @classmethod
+    def of(cls, tree: Tree, margin: bool = True) -> Corridor:
+        """Designs keep the `margin` on very small falls; a bound must not."""
+        rules, links = tree.problem.rules, tree.problem.links
+        least, most = (slope * tree.length[:, None] for slope in slope_windows(rules, tree.flow))
+        if margin:
+            least = np.where(least < _SMALL_FALL, least + _FALL_MARGIN, least)
+        rise_min, rise_max = least - ground_fall(tree)[:, None], most - ground_fall(tree)[:, None]
+        top_up, bottom_up, top_down, bottom_down = _depth_limits(tree)
+        misfit = np.where(rise_min > rise_max + TOLERANCE, 2 - most / np.maximum(least, 1e-12), 0.0)
+        misfit += np.abs(links.lock_diameter[tree.link, None] - rules.catalogue) > 1e-6
+        rise_min = np.minimum(rise_min, np.minimum(rise_max, DEEPEST))
+        top_up = np.maximum(top_up, top_down - rise_max)
+        for tier in reversed(tree.tiers) if np.isfinite(rules.max_drop) else ():
+            feeding = tier[tree.next_pipe[tier] >= 0]
+            below = tree.next_pipe[feeding]
+            start = np.where(misfit[below] > 0, np.inf, top_up[below]).min(axis=1)
+            start[np.isinf(start)] = -np.inf
+            top_down[feeding] = np.maximum(top_down[feeding], start[:, None] - rules.max_drop)
+            top_up[feeding] = np.maximum(top_up[feeding], top_down[feeding] - rise_max[feeding])
+        top_down = np.maximum(top_down, top_up + rise_min)
+        bottom_up = np.minimum(bottom_up, bottom_down - rise_min)
+        too_deep = np.maximum(top_up - bottom_up, top_down - bottom_down)
+        misfit += np.where(too_deep > TOLERANCE, too_deep + 1e-3, 0)
+        return cls(tree, top_up, bottom_up, top_down, bottom_down, rise_min, rise_max, misfit)
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """Sizes that fit the pipe, and that leave a size for every pipe above and below it."""
+        tree, allowed = self.tree, self.misfit == 0
+        places = np.arange(allowed.shape[1])
+        least, most = np.zeros(len(tree) + 1, dtype=int), np.full(len(tree) + 1, places[-1])
+        for tier in tree.tiers:
+            allowed[tier] &= places >= least[tier, None]
+            np.maximum.at(least, tree.next_pipe[tier], allowed[tier].argmax(axis=1))
+        for tier in reversed(tree.tiers):
+            allowed[tier] &= places <= most[tree.next_pipe[tier], None]
+            most[tier] = places[-1] - allowed[tier, ::-1].argmax(axis=1)
+        return allowed
+
+    @cached_property
+    def size_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """The smallest and largest allowed place in the catalogue; the least bad one where none is allowed."""
+        allowed, fallback = self.allowed, self.misfit.argmin(axis=1)
+        ends = allowed.argmax(axis=1), allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1)
+        return np.where(allowed.any(axis=1), ends[0], fallback), np.where(allowed.any(axis=1), ends[1], fallback)
+
+    @cached_property
+    def may_pump(self) -> np.ndarray:
+        tree = self.tree
+        fed = np.bincount(tree.next_pipe + 1, minlength=len(tree) + 1)[1:] > 0
+        return fed & tree.problem.rules.pumps & ~tree.problem.nodes.no_pump[tree.up]
+
+    @cached_property
+    def outfall_depth(self) -> np.ndarray:
+        """A pipe that ends deeper than this needs a lift into its outfall; infinite where none can be needed."""
+        return np.where(_may_lift_out(self.tree), _outfall_depth(self.tree), np.inf)
+
+    @cached_property
+    def reference_cost(self) -> float:
+        """Roughly what the pipes and manholes cost at least. Refuses a price that is not finite for some pipe."""
+        tree, prices = self.tree, self.tree.problem.costs
+        at = {"D": tree.problem.rules.catalogue, "Q": tree.flow[:, None], "L": tree.length[:, None]}
+        pipes = self._finite(prices.pipe, self.allowed, depth=(self.top_up + self.top_down) / 2, **at) * at["L"]
+        cost = np.abs(pipes) + np.abs(self._finite(prices.manhole, self.allowed, depth=self.top_up, **at))
+        self._finite(prices.drop, self.allowed, height=np.array(tree.problem.rules.drop_threshold + 0.5), **at)
+        for price in (prices.pump, prices.pump_operation):
+            self._finite(price, self.allowed & self.may_pump[:, None], height=np.array(1.0), **at)
+        return float(np.nan_to_num(cost[np.arange(len(tree)), self.size_range[0]], posinf=0).sum()) or 1.0
+
+    def _finite(self, price: Formula, where: np.ndarray, **values: np.ndarray) -> np.ndarray:
+        result = price.unchecked(**values)
+        sound = np.isfinite(result) | ~where
+        try:
+            price.require(sound, "gives no finite number", **values)
+        except InputError as error:
+            raise InputError(f"{str(error)[:-1]}, for pipe {self.tree.names[int(sound.all(axis=1).argmin())]}.") from None
+        return result
+
+
+def ground_fall(tree: Tree) -> np.ndarray:
+    return tree.problem.nodes.ground[tree.up] - tree.problem.nodes.ground[tree.down]
+
+
+def _outfall_depth(tree: Tree) -> np.ndarray:
+    nodes = tree.problem.nodes
+    depth = np.fmin((nodes.ground - nodes.outfall_level)[tree.down], np.inf)
+    return np.where(tree.next_pipe < 0, depth, np.inf)
+
+
+def _may_lift_out(tree: Tree) -> np.ndarray:
+    return tree.problem.rules.pumps & ~tree.problem.nodes.no_pump[tree.down]
+
+
+def _depth_limits(tree: Tree) -> list[np.ndarray]:
+    """Top and bottom at the start, then at the end."""
+    rules, nodes, links = tree.problem.rules, tree.problem.nodes, tree.problem.links
+    at, at_outfall = {"D": rules.catalogue, "Q": tree.flow[:, None]}, tree.next_pipe < 0
+    top = rules.min_cover(**at) + rules.catalogue
+    bottom = rules.max_cover(**at) + rules.catalogue if rules.max_cover else np.full(top.shape, DEEPEST)
+    limits = []
+    for node, locked, capped in (
+        (tree.up, links.lock_invert_up[tree.link], ~tree.cut),
+        (tree.down, links.lock_invert_down[tree.link], at_outfall),
+    ):
+        highest = np.fmin(locked, np.where(capped, nodes.max_invert[node], np.nan))
+        lowest = np.fmax(locked, nodes.min_invert[node])
+        ground = nodes.ground[node]
+        limits += [np.fmax(top, (ground - highest)[:, None]), np.fmin(bottom, (ground - lowest)[:, None])]
+    if rules.outfall_cover:
+        exact = np.where(at_outfall[:, None], rules.outfall_cover(**at) + rules.catalogue, np.nan)
+        limits[2:] = np.fmax(limits[2], exact), np.fmin(limits[3], exact)
+    reach = _outfall_depth(tree) + np.where(_may_lift_out(tree), rules.max_lift, 0)
+    limits[3] = np.minimum(limits[3], reach[:, None])
+    return limits

@@ -1,0 +1,1 @@
+"""Private. Scores populations of candidate designs for one layout."""
