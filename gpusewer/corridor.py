@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +18,26 @@ DEEPEST = 1e4  # m; stands for "no limit"
 TOLERANCE = 2e-10  # m; inside what the strict audit allows
 # Levels are written to a micrometre, which must not take a very small fall below its limit.
 _SMALL_FALL, _FALL_MARGIN = 2e-3, 2e-6
+_windows: WeakKeyDictionary[Tree, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Moves depths so that inverts lie on multiples of a step. Ends are 0 (up) and 1 (down)."""
+
+    step: float  # 0 leaves all as they are
+    ground: np.ndarray  # (ends, pipes)
+    pinned: np.ndarray  # levels that a rule or a lock fixes stay where they are
+
+    def deeper(self, depth: np.ndarray, end: int, pipes: Any = slice(None), direction: int = 1) -> np.ndarray:
+        if not self.step:
+            return depth
+        ground, step = self.ground[end, pipes], direction * self.step
+        moved = ground - np.floor((ground - depth.T + direction * 1e-10) / step) * step
+        return np.where(self.pinned[end, pipes], depth.T, moved).T
+
+    def shallower(self, depth: np.ndarray, end: int) -> np.ndarray:
+        return self.deeper(depth, end, direction=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +55,25 @@ class Corridor:
     rise_min: np.ndarray
     rise_max: np.ndarray
     misfit: np.ndarray  # 0 where the size is allowed
+    lattice: Lattice
 
     @classmethod
-    def of(cls, tree: Tree, margin: bool = True) -> Corridor:
-        """Designs keep the `margin` on very small falls; a bound must not."""
+    def of(cls, tree: Tree, margin: bool = True, step: float = 0.0) -> Corridor:
+        """Designs keep the `margin` on very small falls; a bound must not. Inverts lie on multiples of `step`."""
         rules, links = tree.problem.rules, tree.problem.links
-        least, most = (slope * tree.length[:, None] for slope in slope_windows(rules, tree.flow))
+        if tree not in _windows:
+            _windows[tree] = slope_windows(rules, tree.flow)
+        least, most = (slope * tree.length[:, None] for slope in _windows[tree])
         if margin:
             least = np.where(least < _SMALL_FALL, least + _FALL_MARGIN, least)
-        rise_min, rise_max = least - ground_fall(tree)[:, None], most - ground_fall(tree)[:, None]
         top_up, bottom_up, top_down, bottom_down = _depth_limits(tree)
+        pinned = np.array([(bottom - top < 1e-9).all(axis=1) for top, bottom in ((top_up, bottom_up), (top_down, bottom_down))])
+        lattice = Lattice(step, tree.problem.nodes.ground[[tree.up, tree.down]], pinned)
+        if step:
+            free = ~pinned.any(axis=0)
+            least[free], most[free] = np.ceil(least[free] / step - 1e-10) * step, np.floor(most[free] / step + 1e-10) * step
+            top_down, bottom_down = lattice.deeper(top_down, 1), lattice.shallower(bottom_down, 1)
+        rise_min, rise_max = least - ground_fall(tree)[:, None], most - ground_fall(tree)[:, None]
         misfit = np.where(rise_min > rise_max + TOLERANCE, 2 - most / np.maximum(least, 1e-12), 0.0)
         misfit += np.abs(links.lock_diameter[tree.link, None] - rules.catalogue) > 1e-6
         rise_min = np.minimum(rise_min, np.minimum(rise_max, DEEPEST))
@@ -54,11 +85,12 @@ class Corridor:
             start[np.isinf(start)] = -np.inf
             top_down[feeding] = np.maximum(top_down[feeding], start[:, None] - rules.max_drop)
             top_up[feeding] = np.maximum(top_up[feeding], top_down[feeding] - rise_max[feeding])
-        top_down = np.maximum(top_down, top_up + rise_min)
-        bottom_up = np.minimum(bottom_up, bottom_down - rise_min)
+        top_up = lattice.deeper(top_up, 0)
+        top_down = lattice.deeper(np.maximum(top_down, top_up + rise_min), 1)
+        bottom_up = lattice.shallower(np.minimum(bottom_up, bottom_down - rise_min), 0)
         too_deep = np.maximum(top_up - bottom_up, top_down - bottom_down)
         misfit += np.where(too_deep > TOLERANCE, too_deep + 1e-3, 0)
-        return cls(tree, top_up, bottom_up, top_down, bottom_down, rise_min, rise_max, misfit)
+        return cls(tree, top_up, bottom_up, top_down, bottom_down, rise_min, rise_max, misfit, lattice)
 
     @cached_property
     def allowed(self) -> np.ndarray:
@@ -91,6 +123,23 @@ class Corridor:
     def outfall_depth(self) -> np.ndarray:
         """A pipe that ends deeper than this needs a lift into its outfall; infinite where none can be needed."""
         return np.where(_may_lift_out(self.tree), _outfall_depth(self.tree), np.inf)
+
+    @cached_property
+    def has_manhole(self) -> np.ndarray:
+        """Whether the manhole at a pipe's start is priced with that pipe."""
+        return ~(self.tree.cut & self.tree.problem.cuts_share_manholes)
+
+    def cut_depths(self, starts: np.ndarray) -> np.ndarray:
+        """For each pipe, the deepest of these starts among the cut pipes that share its manhole."""
+        tree, depth = self.tree, np.full(len(self.tree.problem.nodes), -np.inf)
+        np.maximum.at(depth, tree.up[~self.has_manhole], starts[~self.has_manhole])
+        return np.where(tree.cut, -np.inf, depth[tree.up])
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """For each size, how far above the invert lies the level that the junction rule looks at."""
+        rules = self.tree.problem.rules
+        return rules.catalogue * (rules.junction == "crown")
 
     @cached_property
     def reference_cost(self) -> float:

@@ -51,7 +51,6 @@ class Backend(ABC):
     xp: Any = np
     threads = 1
     pipes_a_batch: int  # work between two looks at the stop criteria
-    breadth = 1  # how many times the usual population it takes to keep the hardware busy
 
     def upload(self, values: np.ndarray) -> Array:
         array = aligned(values.shape, values.dtype)

@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import platformdirs
@@ -54,6 +54,7 @@ class Compiler:
     command: tuple[str, ...]
     version: str
 
+    @lru_cache(maxsize=256)  # noqa: B019  (compilers live as long as the process)
     def load(self, source: str) -> ctypes.CDLL:
         key = repr((source, self.command, self.version, platform.machine(), _processor()))
         name, folder = hashlib.sha256(key.encode()).hexdigest()[:32] + ".so", cache_folder()

@@ -28,7 +28,6 @@ def _kernel(cupy: Any, source: str, name: str) -> Any:
 class CudaBackend(Backend):
     name = "cuda"
     pipes_a_batch = 2_000_000_000
-    breadth = 32
 
     def __init__(self, threads: int | None = None) -> None:
         try:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusewer._resources import resource_folder
 from gpusewer.model.expression import Node
+from gpusewer.model.problem import Costs
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _TESTS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -86,3 +87,10 @@ def print_function(name: str, parameters: str, root: Node, variables: Mapping[st
 
     result = value(root)
     return f"INLINE {kind} {name}({parameters}) {{\n{''.join(lines)}  return {result};\n}}\n"
+
+
+def print_prices(costs: Costs) -> str:
+    """The four prices in doubles, each as f(D, Q, L, depth or height); a pipe's is by the metre."""
+    names, parameters = {"D": "D", "Q": "Q", "L": "L", "depth": "x", "height": "x"}, "double D, double Q, double L, double x"
+    prices = [print_function(f"{name}_price", parameters, price.root, names, "double") for name, price in costs.per_unit.items()]
+    return kernel_source("doubles.cuh") + "".join(prices)

@@ -107,6 +107,12 @@ class Costs:
         roots["pump"] = apply("add", roots["pump"], self.pump_operation.root)
         return {name: Formula(name, root, getattr(self, name).place) for name, root in roots.items()}
 
+    @cached_property
+    def per_unit(self) -> dict[str, Formula]:
+        """The same, but a pipe by the metre."""
+        metre = apply("mul", self.pipe.root, number(1 + self.maintenance))
+        return self.whole_life | {"pipe": Formula("pipe", metre, self.pipe.place)}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:

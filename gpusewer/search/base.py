@@ -44,6 +44,7 @@ class Budget:
     evaluations: int | None = None
     seconds: float | None = None
     keep: int = 1  # distinct layouts
+    planned_for: str = ""  # the back end whose defaults apply, so that unlike workers can share a run
 
 
 class Search(Protocol):

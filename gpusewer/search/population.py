@@ -19,7 +19,8 @@ from gpusewer.search.base import Budget, Parameters, Positive, State
 MAX_BYTES = 8 << 30
 _DEFAULT_BYTES = 1 << 30
 _EVALUATIONS_A_GENE = 100_000
-_MOST_PIPES = {"cuda": 3e10, "cpu": 3e9, "numpy": 6e7}  # evaluated by default
+# By default: how many times the usual population, and the most pipes × candidates and pipes × steps.
+_APPETITE = {"cuda": (32, 3e10, 3e7), "cpu": (1, 3e9, 1e9), "numpy": (1, 6e7, 4e4)}
 _RANK_BY_VIOLATION = 1e6  # times the cost, for each metre: the least violation then outweighs any saving
 _SOURCES = ("functions.cuh", "random.cuh", "keep_best.cu", "harmony.cu", "swarm.cu", "ants.cu", "anneal.cu")
 
@@ -42,8 +43,8 @@ class Method(Parameters, ABC):
     def step(self, population: Population) -> list[Call]: ...
 
     def adopt(self, population: Population, arrays: State, genes: np.ndarray, record: np.ndarray) -> None:
-        """Lets a candidate from another island into the first group."""
-        arrays["leader"][0], arrays["leader_record"][0] = genes, record
+        """Lets a candidate from another island into the first group, whose elite it already is."""
+        return
 
     def finished(self, population: Population, step: int) -> str:
         return ""
@@ -63,8 +64,7 @@ class Population:
         self.cost = self.array("cost", (self.width,), dtype=np.float64)
         self.violation = self.array("violation", (self.width,))
         self.winner = self.array("winner", (), dtype=np.int32)
-        self.leader, self.elite = (self.array(name, (self.gene_count,)) for name in ("leader", "elite"))
-        self.records = [self.array(f"{name}_record", (2,), np.inf, np.float64) for name in ("leader", "elite")]
+        self.elite, self.records = self.array("elite", (self.gene_count,)), self.array("records", (2,), np.inf, np.float64)
 
     def constant(self, values: np.ndarray, dtype: Any = np.float32) -> Array:
         return self.backend.upload(np.asarray(values, dtype=dtype))
@@ -78,36 +78,38 @@ class Population:
         """The kernel that has the twin's name."""
         return Call(search_source(), twin.__name__, twin, items or self.width, args)
 
-    def evaluate(self, cycle: int = 2**31 - 1) -> list[Call]:
-        """Scores the genes and keeps the best. The leader is forgotten every `cycle` steps."""
-        scores, kept = (self.genes, self.cost, self.violation), (self.leader, self.records[0], self.elite, self.records[1])
-        extent = self.width, self.live, self.gene_count, cycle
+    def evaluate(self) -> list[Call]:
+        """Scores the genes and keeps each group's best."""
+        scores, kept = (self.genes, self.cost, self.violation), (self.elite, self.records)
+        extent = self.width, self.live, self.gene_count
         return [self.scorer.call(*scores), self.call(keep_best, *extent, *scores, self.winner, *kept, items=1)]
 
 
-def keep_best(step: int, width: int, live: int, gene_count: int, cycle: int, *arrays: np.ndarray) -> None:
-    genes, cost, violation, winner, leader, leader_record, elite, elite_record = arrays
+def keep_best(step: int, width: int, live: int, gene_count: int, *arrays: np.ndarray) -> None:
+    genes, cost, violation, winner, elite, records = arrays
     least, groups = violation[:, :live].min(axis=1), np.arange(len(genes))
     winner[:] = np.where(violation[:, :live] == least[:, None], cost[:, :live], np.inf).argmin(axis=1)
     cheapest = cost[groups, winner]
-    for kept, record, forget in ((leader, leader_record, step % cycle == 0), (elite, elite_record, False)):
-        beats = (least < record[:, 0]) | ((least == record[:, 0]) & (cheapest < record[:, 1])) | forget
-        record[beats], kept[beats] = np.c_[least, cheapest][beats], genes[groups, :, winner][beats]
+    beats = (least < records[:, 0]) | ((least == records[:, 0]) & (cheapest < records[:, 1]))
+    records[beats], elite[beats] = np.c_[least, cheapest][beats], genes[groups, :, winner][beats]
 
 
 class PopulationSearch:
     def __init__(self, scorer: Scorer, method: Method, budget: Budget) -> None:
         backend, genes = scorer.backend, len(scorer.genes)
-        usual = _EVALUATIONS_A_GENE * genes * backend.breadth
-        self.default_evaluations = max(1000, int(min(usual, _MOST_PIPES[backend.name] / len(scorer.plan))))
+        breadth, most_pipes, most_steps = _APPETITE[budget.planned_for or backend.name]
+        usual = _EVALUATIONS_A_GENE * genes * breadth
+        self.default_evaluations = max(1000, int(min(usual, most_pipes / len(scorer.plan))))
         planned = budget.evaluations or max(self.default_evaluations, usual if budget.seconds else 0)
-        groups, live = method.shape(genes, planned, backend.breadth)
+        groups, live = method.shape(genes, planned, breadth)
         bytes_each = 4 * genes * (method.copies + getattr(method, "memory_size", 0))
         count = min(budget.population or min(groups * live, max(VECTOR, _DEFAULT_BYTES // bytes_each)), planned)
         if count * bytes_each > MAX_BYTES:
             raise InputError(f"a population of {count:,} needs over {MAX_BYTES >> 30} GB; use {MAX_BYTES // bytes_each:,} or fewer")
         groups = -(-count // live)
         self.method, self.step, self.step_size = method, 0, count // groups * groups
+        self.default_evaluations = min(self.default_evaluations, self.step_size * max(20, int(most_steps / len(scorer.plan))))
+        planned = planned if budget.evaluations or budget.seconds else self.default_evaluations
         if needs_check(backend, key := repr(type(method))):
             _check_against_numpy(scorer, method, key)
         self.population = Population(scorer, method, budget.seed, groups, count // groups, planned // self.step_size)
@@ -124,7 +126,7 @@ class PopulationSearch:
         self.step += steps
 
     def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
-        records = self.population.backend.download(self.population.records[1])
+        records = self.population.backend.download(self.population.records)
         return np.lexsort(records.T[::-1]), records
 
     def best(self) -> tuple[float, float]:
@@ -153,8 +155,8 @@ class PopulationSearch:
 
     def adopt(self, migrant: np.ndarray) -> None:
         state, record, genes = self.save(), migrant[:2], migrant[2:]
-        if tuple(record) < tuple(state["elite_record"][0]):
-            state["elite"][0], state["elite_record"][0] = genes, record
+        if tuple(record) < tuple(state["records"][0]):
+            state["elite"][0], state["records"][0] = genes, record
             self.method.adopt(self.population, state, genes, record)
             self.restore(state)
 

@@ -15,7 +15,7 @@ from gpusewer.search.random import draw, uniform
 
 class ParticleSwarm(Method):
     swarm_size: Count = 500
-    iterations: Count = 80  # after these a swarm starts afresh, while the budget lasts
+    iterations: Count = 80  # after these a swarm scatters again, keeping only its best, while the budget lasts
     first_inertia: AtLeastZero = 0.7
     last_inertia: AtLeastZero = 0.2
     first_pull: AtLeastZero = 2.0  # towards the particle's own best, and the swarm's
@@ -32,10 +32,10 @@ class ParticleSwarm(Method):
         top_speed = p.constant(np.maximum(self.top_speed * (genes.high - genes.low), genes.discrete))
         own_best, velocity = (p.array(name, (p.gene_count, p.width)) for name in ("own_best", "velocity"))
         improved, ranks = p.array("improved", (p.width,)), p.array("ranks", (p.width,), np.inf, np.float64)
-        state = p.leader, improved, own_best, velocity, p.genes
+        state = p.elite, improved, own_best, velocity, p.genes
         return [
             p.call(fly, p.seed, p.width, p.gene_count, p.low, p.high, cycle, schedule, top_speed, *state),
-            *p.evaluate(cycle),
+            *p.evaluate(),
             p.call(judge_particles, p.width, cycle, p.penalty, p.cost, p.violation, ranks, improved),
         ]
 
