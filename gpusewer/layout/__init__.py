@@ -1,0 +1,1 @@
+"""Private. Trees out of a base graph, and the methods that search them."""

@@ -1,0 +1,104 @@
+"""Every method by its name, and how to start its search."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from gpusewer.backends import host_backend, open_backend
+from gpusewer.backends.base import Backend
+from gpusewer.corridor import Corridor
+from gpusewer.errors import InputError, choose
+from gpusewer.evaluate.scorer import Scorer, default_encoding
+from gpusewer.layout.annealing import LayoutAnnealing, start_annealing
+from gpusewer.layout.ants import DiameterAnts, LayoutAntSearch, TreeGrowingAnts
+from gpusewer.layout.ranked_swarm import RankedSearch, RankedSwarm
+from gpusewer.model.problem import Problem
+from gpusewer.model.tree import Tree
+from gpusewer.search.anneal import Annealing
+from gpusewer.search.ants import AntColony
+from gpusewer.search.automaton import Automaton, AutomatonSearch
+from gpusewer.search.base import Budget, Parameters, Search
+from gpusewer.search.harmony import HarmonySearch
+from gpusewer.search.population import Method, PopulationSearch
+from gpusewer.search.swarm import ParticleSwarm
+from gpusewer.solve.settings import Settings
+
+# The first of each is the default.
+FIXED_METHODS: dict[str, type[Parameters]] = {
+    "exact": Parameters,
+    "hs": HarmonySearch,
+    "pso": ParticleSwarm,
+    "aco": AntColony,
+    "sa": Annealing,
+    "gca": Automaton,
+}
+LAYOUT_METHODS: dict[str, type[Parameters]] = {
+    "anneal-exact": LayoutAnnealing,
+    "aco-tga-nlp": TreeGrowingAnts,
+    "aco-nlp": DiameterAnts,
+    "lq-pso": RankedSwarm,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs to take part in a run."""
+
+    problem: Problem
+    settings: Settings
+    backend_name: str
+    threads: int | None
+
+    def __reduce__(self) -> tuple[type[Job], tuple[object, ...]]:
+        return Job, (self.problem, self.settings, self.backend_name, self.threads)  # each machine opens its own back end
+
+    @cached_property
+    def method(self) -> str:
+        own, other = (FIXED_METHODS, LAYOUT_METHODS)[:: 1 if self.problem.layout == "fixed" else -1]
+        name = self.settings.method or next(iter(own))
+        if name in other:
+            kind = "a fixed" if self.problem.layout == "fixed" else "a free"
+            raise InputError(f"{self.problem.name} has {kind} layout, which {name} is not for. Choose from: {', '.join(own)}.")
+        return choose("method", name, own)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return (FIXED_METHODS | LAYOUT_METHODS)[self.method].given(self.method, self.settings.parameters)
+
+    @cached_property
+    def encoding(self) -> str | None:
+        if isinstance(self.parameters, Method | RankedSwarm):
+            return self.settings.encoding or default_encoding(self.problem)
+        return None
+
+    @cached_property
+    def host(self) -> Backend:
+        return host_backend(self.backend_name, self.threads)
+
+    @cached_property
+    def backend(self) -> Backend:
+        """The one that really does the method's work."""
+        if self.method == "gca":
+            return open_backend("numpy")
+        return self.host if self.method in ("exact", "anneal-exact") else open_backend(self.backend_name, self.threads)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree.fixed(self.problem)
+
+    @cached_property
+    def starter(self) -> Callable[[Budget], Search]:
+        method, problem, encoding = self.parameters, self.problem, self.encoding or ""
+        if isinstance(method, Method):
+            scorer = Scorer(Corridor.of(self.tree), encoding, self.backend)
+            return lambda budget: PopulationSearch(scorer, method, budget)
+        if isinstance(method, Automaton):
+            return lambda budget: AutomatonSearch(Corridor.of(self.tree), self.host)
+        if isinstance(method, RankedSwarm):
+            return lambda budget: RankedSearch(problem, method, budget, encoding, self.backend)
+        if isinstance(method, TreeGrowingAnts):
+            return lambda budget: LayoutAntSearch(problem, method, budget, self.backend)
+        assert isinstance(method, LayoutAnnealing)
+        return lambda budget: start_annealing(problem, method, budget, self.backend)
