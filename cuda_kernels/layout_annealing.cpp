@@ -13,8 +13,8 @@ class Chain {
   double total = 0;
   unsigned long long name = 0;  // the same for the same layout
 
-  Chain(const int* ints, const double* reals, int* layout, int most_labels, double fine)
-      : net(ints, reals), drain(layout), reversed(layout + net.node_count), fine(fine), head(net.link_count),
+  Chain(const int* ints, const double* reals, int* layout, int most_labels, double fine, double dear_pump)
+      : net(ints, reals), drain(layout), reversed(layout + net.node_count), fine(fine), dear_pump(dear_pump), head(net.link_count),
         sized(net.link_count), outlet(net.node_count), marks(net.node_count),
         sizer{net.diameters, CROWN, false, DROPS, net.max_lift, net.drop_threshold, most_labels, LIFT_STEPS, 2} {
     for (int e = 0; e < net.link_count; ++e) head[e] = head_of(e), name ^= word(e), cuts.push_back(e);
@@ -74,7 +74,7 @@ class Chain {
   }
 
  private:
-  double fine, kept_total = 0;
+  double fine, dear_pump, kept_total = 0;
   unsigned long long kept_name = 0;
   std::vector<int> head, touched, cuts, paths, loop, possible_outfalls;
   std::vector<size_t> starts;
@@ -171,8 +171,11 @@ class Chain {
     for (int k = least; k < net.sizes; ++k)
       if (const Room room = reach.room(k); !room.misfit)
         options.push_back({k, room.top_up, room.bottom_up, room.top_down, room.rise_min}), own.start = lesser(own.start, room.top_up);
+    Pipe pipe = {own.flow, reach.length, cut_depth, reach.outfall_depth, !cut || !SHARED_MANHOLES, false, false};
     const bool may_pump = PUMPS && net.nodes[node].may_pump && !feeders.empty();
-    sizer.size({own.flow, reach.length, cut_depth, reach.outfall_depth, !cut || !SHARED_MANHOLES, may_pump, false}, options, feeders, own.front);
+    pipe.may_pump = may_pump && sizer.pump(pipe, 1) < dear_pump;
+    sizer.size(pipe, options, feeders, own.front);
+    if (own.front.empty() && may_pump && !pipe.may_pump) pipe.may_pump = true, sizer.size(pipe, options, feeders, own.front);
     if (own.front.empty()) excuse(reach, least, own);
   }
 
@@ -206,9 +209,10 @@ class Chain {
 
 // Makes `moves` proposals while the temperature falls from `hot` to `cold`. `layout` is each node's link and then
 // each link's flag. The `keep` cheapest distinct layouts that it met go to `kept` and `costs`.
+// A pump that costs more than `dear_pump` is only tried where there is no other way.
 extern "C" void anneal(const int* ints, const double* reals, int* layout, int most_labels, double fine,
-                       unsigned long long seed, int moves, double hot, double cold, int keep, int* kept, double* costs) {
-  Chain chain(ints, reals, layout, most_labels, fine);
+                       double dear_pump, unsigned long long seed, int moves, double hot, double cold, int keep, int* kept, double* costs) {
+  Chain chain(ints, reals, layout, most_labels, fine, dear_pump);
   const int genes = chain.net.node_count + chain.net.link_count;
   std::mt19937_64 random(seed);
   std::unordered_map<unsigned long long, double> known;

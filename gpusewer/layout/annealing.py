@@ -21,6 +21,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.search.base import Budget, Count, Parameters, Positive, Search
 
 _FINE = 1e3  # times the cost, for each pipe that cannot be laid
+_DEAR_PUMP = 0.3  # of the best total: few pumps save that much, and trying them takes most of the time
 _FINALISTS = 6
 _DEFAULT_WORK = 3e6  # moves × √links
 _BATCH_WORK = 3e4
@@ -80,7 +81,7 @@ class Chains(_Finishing):
         def run(chain: int) -> None:
             seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
             network = self.tables.ints.ctypes, self.tables.reals.ctypes, chains[chain].ctypes, method.labels, ctypes.c_double(fine)
-            schedule = ctypes.c_uint64(int(seed)), moves, ctypes.c_double(hot), ctypes.c_double(cold)
+            schedule = ctypes.c_double(_DEAR_PUMP * self.best()[1]), ctypes.c_uint64(int(seed)), moves, ctypes.c_double(hot), ctypes.c_double(cold)
             self._anneal(*network, *schedule, self.keep, kept[chain].ctypes, costs[chain].ctypes)
 
         with ThreadPoolExecutor(self.backend.threads) as pool:

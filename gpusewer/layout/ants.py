@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from gpusewer.backends.base import Backend
 from gpusewer.layout.archive import ArchiveSearch
@@ -22,6 +23,7 @@ _DEFAULT_WORK = 2e7  # ants × links
 
 class TreeGrowingAnts(Trails):
     ants: Count = 100
+    taper: Annotated[float, Field(gt=0, le=1)] = 0.7  # an ant's liking for a size, for each step below the next pipe's
     slopes: Literal["one-pass", "bfgs"] = "one-pass"
 
 
@@ -39,6 +41,8 @@ class LayoutAntSearch(ArchiveSearch):
         self.default_evaluations = self.step_size * int(np.clip(work / graph.links / self.step_size, 10, method.iterations))
         self.offered = np.arange(graph.option_table.shape[1]) < graph.counts[:, None]
         self.beyond = graph.beyond(graph.option_table, np.arange(graph.nodes)[:, None])
+        smaller_by = np.arange(sizes)[:, None] - np.arange(sizes)
+        self.liking = np.where(smaller_by >= 0, method.taper ** np.abs(smaller_by), 0)  # [size below, size]
         shapes = {"drains": self.offered.shape, "turns": (graph.links, 2), "sizes": (graph.links, sizes)}
         self.state |= {name: np.ones(shape) for name, shape in shapes.items()}
         self.least = {name: method.least_trail(graph.links, shape[1]) for name, shape in shapes.items()}
@@ -55,14 +59,10 @@ class LayoutAntSearch(ArchiveSearch):
                 return through.argmin(axis=1).T, soonest.T
             reached[:-1] = soonest
 
-    def _pick(self, name: str, spins: np.ndarray, most: np.ndarray | None = None, rows: np.ndarray | None = None) -> np.ndarray:
-        """An option for each spin, by the trails of its row, and no later than `most`."""
-        shares = np.cumsum(self.state[name] ** self.method.alpha, axis=1)
-        rows = np.broadcast_to(np.arange(len(shares)), spins.shape) if rows is None else rows
-        total = shares[rows, -1 if most is None else most]
-        # One sorted array serves all rows, each lifted clear of the one before.
-        lift = np.arange(len(shares)) * (shares.shape[1] + 1.0)
-        return np.searchsorted((shares + lift[:, None]).ravel(), spins * total + lift[rows]) - rows * shares.shape[1]
+    def _pick(self, name: str, spins: np.ndarray, rows: Any = slice(None), liking: Any = 1) -> np.ndarray:
+        """An option for each spin, by the trails of its row."""
+        shares = np.cumsum(self.state[name][rows] ** self.method.alpha * liking, axis=-1)
+        return (shares < spins[..., None] * shares[..., -1:]).sum(axis=-1)  # type: ignore[no-any-return]
 
     def _grow(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Adding one link at a time, with chances that follow the trails, is the same as a race with exponential times."""
@@ -76,7 +76,7 @@ class LayoutAntSearch(ArchiveSearch):
         size = np.where(drain < 0, self.state["sizes"].shape[1] - 1, -1)
         while len((ready := np.nonzero((size < 0) & (np.take_along_axis(size, beyond, 1) >= 0)))[0]):
             below = size[ready[0], beyond[ready]]
-            wishes[ready[0], drain[ready]] = size[ready] = self._pick("sizes", random.random(len(below)), below, drain[ready])
+            wishes[ready[0], drain[ready]] = size[ready] = self._pick("sizes", random.random(len(below)), drain[ready], self.liking[below])
         return genes, wishes
 
     def _follow_diameters(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

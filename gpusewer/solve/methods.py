@@ -91,13 +91,13 @@ class Job:
     @cached_property
     def starter(self) -> Callable[[Budget], Search]:
         method, problem, encoding = self.parameters, self.problem, self.encoding or ""
+        if isinstance(method, RankedSwarm):
+            return lambda budget: RankedSearch(problem, method, budget, encoding, self.backend)
         if isinstance(method, Method):
             scorer = Scorer(Corridor.of(self.tree), encoding, self.backend)
             return lambda budget: PopulationSearch(scorer, method, budget)
         if isinstance(method, Automaton):
             return lambda budget: AutomatonSearch(Corridor.of(self.tree), self.host)
-        if isinstance(method, RankedSwarm):
-            return lambda budget: RankedSearch(problem, method, budget, encoding, self.backend)
         if isinstance(method, TreeGrowingAnts):
             return lambda budget: LayoutAntSearch(problem, method, budget, self.backend)
         assert isinstance(method, LayoutAnnealing)

@@ -1,0 +1,27 @@
+"""gpusewer export"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gpusewer
+from gpusewer.cli.output import say, tell
+
+ResultArgument = Annotated[Path, typer.Argument(help="A result folder.")]
+
+
+def export(
+    result: ResultArgument,
+    to: Annotated[list[Path], typer.Option(help="A file ending in .inp, .gpkg, .geojson, .dxf, .xml (LandXML), .xlsx, .csv or .html.")],
+) -> None:
+    """Write a result for SWMM, GIS, CAD or a spreadsheet. The suffix chooses the format."""
+    loaded = gpusewer.load_result(result)
+    if not loaded.feasible:
+        tell(f"{result}: the design breaks a rule, so it is not exported. See: gpusewer check {result}")
+        raise typer.Exit(1)
+    for file in to:
+        loaded.export(file)
+        say(f"Wrote {file}")

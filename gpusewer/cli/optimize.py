@@ -1,0 +1,96 @@
+"""gpusewer optimize"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import gpusewer
+from gpusewer.cli.output import Json, ProblemArgument, progress_bar, say, say_breakdown, say_json, say_table
+from gpusewer.errors import InputError
+
+if TYPE_CHECKING:
+    from gpusewer.result import Result
+
+_METHODS = "Fixed layout: exact (default), hs, pso, aco, sa, gca. Free layout: anneal-exact (default), aco-tga-nlp, aco-nlp, lq-pso."
+
+
+def optimize(
+    problem: ProblemArgument,
+    method: Annotated[str | None, Option(help=_METHODS)] = None,
+    out: Annotated[Path | None, Option(help="The result folder. By default, one in results/.")] = None,
+    encoding: Annotated[str | None, Option(help="diameters, slopes or depths.")] = None,
+    backend: Annotated[str, Option(help="auto, cuda, cpu or numpy.")] = "auto",
+    seed: Annotated[int | None, Option(help="1 by default.")] = None,
+    population: Annotated[int | None, Option(help="Candidates in one step.")] = None,
+    evaluations: Annotated[int | None, Option(help="Stop each run after this many.")] = None,
+    seconds: Annotated[float | None, Option(help="Stop each run after this long.")] = None,
+    stagnation: Annotated[int | None, Option(help="Stop after this many evaluations without a gain.")] = None,
+    target: Annotated[float | None, Option(help="Stop at this cost.")] = None,
+    runs: Annotated[int | None, Option(help="Repeat with the next seeds, and report the spread.")] = None,
+    islands: Annotated[int | None, Option(help="Split each run into searches that trade their best.")] = None,
+    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")] = None,
+    alternatives: Annotated[int | None, Option(help="Also save this many cheapest layouts.")] = None,
+    round_mm: Annotated[float | None, Option(help="Put inverts on multiples of this step.")] = None,
+    threads: Annotated[int | None, Option(help="All cores by default.")] = None,
+    workers: Annotated[int | None, Option(help="Start a local Dask cluster of this size.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    checkpoint: Annotated[Path | None, Option(help="Keep the state of the search in this file.")] = None,
+    checkpoint_seconds: Annotated[float, Option(help="Time between checkpoints.")] = 30.0,
+    resume: Annotated[Path | None, Option(help="Go on from this checkpoint.")] = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest valid design, and write it with its report to a folder."""
+    passed_on = {name: value for name, value in locals().items() if name not in ("problem", "out", "param", "json")}
+    from gpusewer.result import require_result_place
+
+    loaded = gpusewer.load(problem)
+    out = out or Path("results") / (re.sub(r"\W+", "-", loaded.name.lower()).strip("-")[:80] or "design")
+    require_result_place(out)
+    if wrong := [pair for pair in param or () if "=" not in pair]:
+        raise InputError(f'--param takes NAME=VALUE, not "{wrong[0]}"')
+    parameters = {name.strip().replace("-", "_"): value.strip() for name, value in (pair.split("=", 1) for pair in param or ())}
+    with progress_bar() as show:
+        result = gpusewer.optimize(loaded, parameters=parameters, progress=show, **passed_on)
+    result.save(out)
+    if json:
+        say_json(result._summary())
+    else:
+        _summarise(result)
+        say(f"Saved in {out}. Open {out / 'report.html'} for the plan and long sections.")
+
+
+def _summarise(result: Result) -> None:
+    from gpusewer.model.units import SHOWN
+    from gpusewer.report.comparison import compare, gap_sentence
+
+    problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
+
+    def span(label: str, low: float, high: float, quantity: str) -> tuple[str, str]:
+        return label, f"{units[quantity].show(low)} to {units[quantity].show(high)} {units[quantity].label}"
+
+    say(problem.name)
+    say(f"Cost {result.cost:,.0f} {problem.currency}".rstrip() + f"; every rule is kept; {gap_sentence(result.gap, problem.layout)}.")
+    if comparison := compare(problem):
+        say(f"That is {comparison.sentence(result.cost)}.")
+    say_breakdown(result.breakdown)
+    say(f"{len(s.tree):,} pipes, {units['length'].show(s.tree.length.sum())} {units['length'].label}:")
+    rows = [
+        span("diameter", s.diameter.min(), s.diameter.max(), "diameter"),
+        span("cover", min(s.cover_up.min(), s.cover_down.min()), max(s.cover_up.max(), s.cover_down.max()), "level"),
+        span("velocity", s.velocity.min(), s.velocity.max(), "velocity"),
+        ("pumps", f"{s.pumped.sum() + s.lifted_out.sum():,}"),
+        ("drops", f"{s.dropped.sum():,}"),
+    ]
+    say_table(rows, 2)
+    effort = f", seed {result.seed}: {result.evaluations:,} evaluations" if result.evaluations else ""
+    ending = {"": "", "interrupted": "; interrupted, so this is the best so far"}.get(result.stopped, f"; stopped by: {result.stopped}")
+    say(f"Method {result.method} on {result.backend}{effort} in {result.seconds:.2f} s{ending}.")
+    if len(result.runs) > 1:
+        runs, valid = result._summary()["runs"], sum(cost is not None for cost in result.runs)
+        say(f"{len(result.runs)} runs, {valid} valid: " + ", ".join(f"{name} {runs[name]:,.0f}" for name in ("best", "mean", "worst", "spread")) + ".")
+    if result.alternatives:
+        say("Layouts: " + "; ".join(f"{cost:,.0f}" for cost, _ in result.alternatives) + ".")

@@ -1,0 +1,57 @@
+"""Printing. Results go to stdout and notes to stderr, and the user's text is never markup or a terminal's command."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, TextIO
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ProblemArgument = Annotated[str, typer.Argument(help="A problem file, a folder that holds one, or a bundled network.")]
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "", stream: TextIO | None = None) -> None:
+    stream = stream or sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
+
+
+def tell(text: str) -> None:
+    say(text, sys.stderr)
+
+
+def say_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def say_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [cell.ljust(width) if place < text_columns else cell.rjust(width) for place, (cell, width) in enumerate(zip(row, widths, strict=True))]
+        say("  " + "  ".join(cells).rstrip())
+
+
+def say_breakdown(breakdown: dict[str, float]) -> None:
+    say_table([(part, f"{cost:,.0f}") for part, cost in breakdown.items() if cost] or [("all", "0")])
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("preparing", total=None)
+
+        def show(done: float, best: float | None) -> None:
+            bar.update(task, total=1, completed=done, description="no valid design yet" if best is None else f"best so far {best:,.0f}")
+
+        yield show

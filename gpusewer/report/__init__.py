@@ -1,0 +1,1 @@
+"""Private. The report page, its tables and its figures."""

@@ -1,0 +1,88 @@
+"""The plan and the long section as Matplotlib figures, for notebooks and papers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusewer.audit.check import check
+from gpusewer.errors import InputError, choose, did_you_mean
+from gpusewer.model.design import Design
+from gpusewer.model.problem import Problem
+from gpusewer.model.units import SHOWN
+from gpusewer.report.geometry import path_to_outfall, positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 24
+
+
+def _axes(ax: Axes | None, size: tuple[float, float]) -> Any:
+    import matplotlib.pyplot as plt
+
+    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def plot_plan(problem: Problem, design: Design, colour: str = "diameter", ax: Axes | None = None) -> Axes:
+    """Draws the network, coloured by "diameter", "depth", "velocity" or "fill"."""
+    from matplotlib.collections import LineCollection
+
+    audit, units = check(problem, design), SHOWN[problem.units]
+    s, tree = audit._survey, audit._survey.tree
+    shown = {"diameter": (s.diameter, units["diameter"]), "depth": (audit._bill.mean_depth, units["level"]), "velocity": (s.velocity, units["velocity"])}
+    values, unit = shown.get(choose("colour", colour, [*shown, "fill"]), (s.fill, None))
+    axes, place = _axes(ax, (7, 5)), positions(tree)
+    start, end = place[tree.up], place[tree.down]
+    start = start + 0.15 * (end - start) * tree.cut[:, None]
+    widths = (1 + 3 * s.diameter / s.diameter.max()) * min(1, 20 / np.sqrt(len(tree)))
+    lines = LineCollection(list(np.stack([start, end], axis=1)), array=values / (unit.factor if unit else 1), linewidths=widths)
+    axes.add_collection(lines)
+    if len(tree) <= 500:
+        along = (end - start) / np.maximum(np.hypot(*(end - start).T), 1e-12)[:, None]
+        arrow = {"angles": "xy", "pivot": "mid", "units": "inches", "scale": 11, "width": 0.02, "headlength": 4.5, "headwidth": 4}
+        axes.quiver(*((start + end) / 2).T, *along.T, color="0.2", zorder=3, **arrow)
+    for label, nodes, marker, face in (
+        ("outfall", tree.down[s.at_outfall], "s", "black"),
+        ("pump", np.append(tree.up[s.pumped], tree.down[s.lifted_out]), "^", "tab:red"),
+        ("drop", tree.down[s.dropped], "v", "tab:orange"),
+    ):
+        if len(nodes):
+            axes.scatter(*place[nodes].T, marker=marker, color=face, label=label, zorder=4)
+    axes.figure.colorbar(lines, ax=axes, shrink=0.7, label=colour.capitalize() + (f" ({unit.label})" if unit else ""))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    axes.set(aspect="equal")
+    axes.autoscale()
+    axes.set_axis_off()
+    return axes  # type: ignore[no-any-return]
+
+
+def plot_section(problem: Problem, design: Design, pipe: str | None = None, ax: Axes | None = None) -> Axes:
+    """Draws the long section from a pipe down to its outfall; from the farthest pipe by default."""
+    s, units = check(problem, design)._survey, SHOWN[problem.units]
+    tree, level, size = s.tree, units["level"].factor, units["diameter"]
+    if pipe is not None and pipe not in tree.names:
+        raise InputError(f'the design has no pipe "{pipe}".{did_you_mean(pipe, tree.names)}')
+    path = np.array(path_to_outfall(tree, None if pipe is None else tree.names.index(pipe)))
+    nodes, chainage = np.append(tree.up[path], tree.down[path[-1]]), np.append(0, np.cumsum(tree.length[path])) / level
+    along, ground = np.repeat(chainage, 2)[1:-1], problem.nodes.ground[nodes] / level
+    invert = np.column_stack([s.invert_up[path], s.invert_down[path]]).ravel() / level
+    height, floor = np.repeat(s.diameter[path], 2) / level, np.r_[invert[0], invert, invert[-1]].reshape(-1, 2).min(axis=1)
+    axes = _axes(ax, (10, 4))
+    axes.plot(chainage, ground, color="saddlebrown", label="ground")
+    axes.fill_between(along, invert, invert + height, facecolor="white", edgecolor="black", linewidth=0.8, label="pipe")
+    axes.fill_between(along, invert, invert + height * np.repeat(s.fill[path], 2), color="tab:blue", alpha=0.6, linewidth=0, label="water")
+    axes.vlines(chainage, floor, ground, color="0.5", linewidth=2)
+    if (pumped := s.pumped[path]).any():
+        axes.scatter(chainage[:-1][pumped], invert[::2][pumped], marker="^", color="tab:red", zorder=4, label="pump")
+    text = {"ha": "center", "fontsize": 7, "textcoords": "offset points", "parse_math": False}
+    for place in range(0, len(nodes), -(-len(nodes) // _MOST_LABELS)):
+        axes.annotate(problem.nodes.names[nodes[place]], (chainage[place], ground[place]), (0, 5), **text)
+    for place in np.flatnonzero(np.diff(chainage) > chainage[-1] / _MOST_LABELS):
+        middle = chainage[place : place + 2].mean(), invert[2 * place : 2 * place + 2].mean()
+        axes.annotate(f"Ø{size.show(s.diameter[path[place]])}\n{s.slope[path[place]]:.2%}", middle, (0, -24), **text)
+    axes.set(xlabel=f"Chainage ({units['length'].label})", ylabel=f"Level ({units['level'].label})")
+    axes.margins(0.02, 0.14)
+    axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    return axes  # type: ignore[no-any-return]

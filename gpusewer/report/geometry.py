@@ -1,0 +1,63 @@
+"""Where things are drawn: positions on the plan, and the runs of pipe that make long sections."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpusewer.model.tree import Tree
+
+
+def has_coordinates(tree: Tree) -> bool:
+    nodes = tree.problem.nodes
+    return bool(np.isfinite(nodes.x + nodes.y).all() and np.ptp(nodes.x) + np.ptp(nodes.y) > 0)
+
+
+def distance_to_outfall(tree: Tree) -> np.ndarray:
+    """From each pipe's start."""
+    distance = np.zeros(len(tree) + 1)
+    for tier in reversed(tree.tiers):
+        distance[tier] = distance[tree.next_pipe[tier]] + tree.length[tier]
+    return distance[:-1]
+
+
+def positions(tree: Tree) -> np.ndarray:
+    """(nodes, 2) in metres. Without coordinates it is a schematic: water runs to the right, and branches never cross."""
+    nodes = tree.problem.nodes
+    if has_coordinates(tree):
+        return np.column_stack([nodes.x, nodes.y])
+    cut, up = tree.cut.tolist(), tree.up.tolist()
+    children = [[up[pipe] for pipe in pipes if not cut[pipe]] for pipes in tree.arrivals]
+    column, row, rows, visited = [0] * len(nodes), [0.0] * len(nodes), 0, []
+    pending = np.flatnonzero(tree.outfall).tolist()
+    while pending:
+        visited.append(node := pending.pop())
+        if not children[node]:
+            row[node], rows = rows, rows + 1
+        for child in children[node]:
+            column[child] = column[node] - 1
+        pending += children[node]
+    for node in reversed(visited):
+        if children[node]:
+            row[node] = (row[children[node][0]] + row[children[node][-1]]) / 2
+    squeeze = np.clip(0.55 * -min(column) / rows, 0.15, 1)
+    return np.column_stack([column, np.array(row) * squeeze]) * float(tree.length.mean())
+
+
+def path_to_outfall(tree: Tree, pipe: int | None = None) -> list[int]:
+    """From the farthest pipe, where none is named."""
+    path = [int(distance_to_outfall(tree).argmax()) if pipe is None else pipe]
+    while (below := int(tree.next_pipe[path[-1]])) >= 0:
+        path.append(below)
+    return path
+
+
+def runs(tree: Tree) -> list[list[int]]:
+    """Every pipe once: the longest path first, then each branch down to where it joins."""
+    drawn, found, following = [False] * len(tree), [], tree.next_pipe.tolist()
+    for pipe in np.argsort(-distance_to_outfall(tree), kind="stable").tolist():
+        run = []
+        while pipe >= 0 and not drawn[pipe]:
+            run.append(pipe)
+            drawn[pipe], pipe = True, following[pipe]
+        found += [run] if run else []
+    return found

@@ -1,0 +1,82 @@
+"""report.html: one file, with its data, script and style inside."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from gpusewer.audit.check import Audit
+from gpusewer.io.problem_file import problem_document
+from gpusewer.model.design import Design
+from gpusewer.model.tree import Tree
+from gpusewer.model.units import SHOWN
+from gpusewer.report.comparison import compare, gap_sentence
+from gpusewer.report.geometry import has_coordinates, path_to_outfall, positions
+from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_SCRIPTS = ("tables.js", "plan.js", "section.js", "main.js")
+
+
+def _table(columns: list[Column]) -> list[dict[str, Any]]:
+    return [{"key": c.key, "title": c.title, "decimals": c.decimals, "cells": c.cells()} for c in columns]
+
+
+def _alternatives(tree: Tree, designs: Sequence[Design]) -> list[list[list[int]]]:
+    """For each, its pipes that are not in this design, as their two nodes."""
+    index = tree.problem.nodes.index
+    ours = set(zip(tree.names, tree.up.tolist(), tree.cut.tolist(), strict=True))
+    return [
+        [[index[start], index[end]] for name, start, end, cut in zip(d.pipes, d.from_nodes, d.to_nodes, d.cut.tolist(), strict=True) if (name, index[start], cut) not in ours]
+        for d in designs
+    ]
+
+
+def write_report(path: Path, audit: Audit, summary: dict[str, Any] | None = None, alternatives: Sequence[Design] = ()) -> None:
+    """`summary` is a result's; a design that is only checked has none."""
+    s, problem, tree = audit._survey, audit._survey.problem, audit._survey.tree
+    units, place, row_of = SHOWN[problem.units], positions(tree), {name: row for row, name in enumerate(tree.names)}
+    broken = [("pipe", "Pipe", None), ("rule", "Rule", None), ("value", "Value", 4), ("limit", "Limit", 4)]
+    others = _alternatives(tree, alternatives)
+    data = {
+        "pipes": _table(pipe_schedule(audit)),
+        "manholes": _table(manhole_schedule(audit)),
+        "quantities": _table(quantities(audit)),
+        "violations": _table([Column(key, title, [getattr(v, key) for v in audit.violations], decimals) for key, title, decimals in broken]),
+        "broken": sorted({row_of[violation.pipe] for violation in audit.violations}),
+        "up": tree.up.tolist(),
+        "down": tree.down.tolist(),
+        "next": tree.next_pipe.tolist(),
+        "place": (place - place.min(axis=0)).round(4 if np.ptp(place) > 10 else 9).T.tolist(),
+        "ground": (problem.nodes.ground / units["level"].factor).round(3).tolist(),
+        "height": (s.diameter / units["level"].factor).round(4).tolist(),
+        "units": {name: unit.label for name, unit in units.items()},
+        "first": path_to_outfall(tree)[0],
+        "history": summary["history"] if summary else [],
+        "alternatives": others,
+    }
+    # With no "<" left, no name can close the script or open a comment.
+    packed = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True, trim_blocks=True)
+    page = templates.get_template("report.html").render(
+        problem=problem,
+        audit=audit,
+        summary=summary,
+        gap=gap_sentence(summary["gap"], problem.layout) if summary else "",
+        comparison=compare(problem) if summary else None,
+        schematic=not has_coordinates(tree),
+        counts={"pipes": len(tree), "pumps": int(s.pumped.sum() + s.lifted_out.sum()), "drops": int(s.dropped.sum())},
+        length=f"{units['length'].show(tree.length.sum())} {units['length'].label}",
+        keys={section: keys for section, keys in problem_document(problem).items() if section in ("flow", "rules", "cost")},
+        changes=[len(changed) for changed in others],
+        data=Markup(packed),
+        style=Markup((_TEMPLATES / "report.css").read_text(encoding="utf-8")),
+        script=Markup("".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in _SCRIPTS)),
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,105 @@
+"""The schedules and quantities of a design, in the units that its problem asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpusewer.audit.check import Audit
+from gpusewer.audit.rules import limits
+from gpusewer.audit.survey import Survey
+from gpusewer.model.units import SHOWN
+
+_NEVER_BINDS = ("diameters_mm", "progressive_diameter", "junction", "no_pump")
+_DEPTH_BANDS = {"si": (1.5, 2, 3, 4, 6, 8), "us": (6, 8, 10, 15, 20, 25)}
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    values: Sequence[Any] | np.ndarray
+    decimals: int | None = None  # None for text
+    suffix: str = ""  # the unit, as part of a field's name
+
+    def cells(self, extra_decimals: int = 0) -> list[Any]:
+        if self.decimals is None:
+            return list(self.values)
+        return (np.round(np.asarray(self.values, dtype=float), self.decimals + extra_decimals) + 0.0).tolist()
+
+
+def _measured(s: Survey, key: str, title: str, values: np.ndarray, quantity: str) -> Column:
+    unit = SHOWN[s.problem.units][quantity]
+    return Column(key, f"{title} ({unit.label})", values / unit.factor, unit.decimals, f"_{unit.suffix}")
+
+
+def binding_limits(s: Survey) -> list[str]:
+    """For each pipe, the limits that it has no room left on."""
+    binds = {"feeder level": np.abs(s.highest_start - s.invert_up) < 1e-3}
+    for limit in limits(s):
+        if limit.rule not in _NEVER_BINDS:
+            near = np.abs(limit.room) <= (1e-3 if limit.end else 2e-3 * np.abs(limit.limit))
+            binds[limit.rule] = binds.get(limit.rule, False) | (near & ((limit.limit != 0) | bool(limit.end)))
+    patterns, kind = np.unique(np.packbits(list(binds.values()), axis=0), axis=1, return_inverse=True)
+    texts = [", ".join(name for name, on in zip(binds, np.unpackbits(pattern), strict=False) if on) for pattern in patterns.T]
+    return [texts[each] for each in kind.ravel().tolist()]
+
+
+def pipe_schedule(audit: Audit) -> list[Column]:
+    s, names = audit._survey, audit._survey.problem.nodes.names
+    return [
+        Column("pipe", "Pipe", s.tree.names),
+        Column("from", "From", [names[node] for node in s.tree.up.tolist()]),
+        Column("to", "To", [names[node] for node in s.tree.down.tolist()]),
+        Column("cut", "Cut", ["yes" if cut else "" for cut in s.tree.cut.tolist()]),
+        _measured(s, "length", "Length", s.tree.length, "length"),
+        _measured(s, "diameter", "Diameter", s.diameter, "diameter"),
+        _measured(s, "invert_up", "Invert up", s.invert_up, "level"),
+        _measured(s, "invert_down", "Invert down", s.invert_down, "level"),
+        Column("slope", "Slope (%)", 100 * s.slope, 3, "_percent"),
+        _measured(s, "flow", "Flow", s.flow, "flow"),
+        _measured(s, "velocity", "Velocity", s.velocity, "velocity"),
+        Column("fill", "Fill", s.fill, 2),
+        _measured(s, "cover_up", "Cover up", s.cover_up, "level"),
+        _measured(s, "cover_down", "Cover down", s.cover_down, "level"),
+        _measured(s, "pump_height", "Pump", s.pump_height, "level"),
+        _measured(s, "drop_height", "Drop", s.drop_height, "level"),
+        _measured(s, "outfall_lift", "Outfall lift", s.outfall_lift, "level"),
+        Column("cost", "Cost", audit._bill.pipes, 0),
+        Column("binds", "Binding limits", binding_limits(s)),
+    ]
+
+
+def manhole_schedule(audit: Audit) -> list[Column]:
+    s, bill, nodes = audit._survey, audit._bill, audit._survey.problem.nodes
+    node, pipe = bill.manhole_node, bill.manhole_pipe
+    kinds = [pipe < 0, s.tree.cut[pipe], s.pumped[pipe], np.isin(node, s.tree.down[s.dropped])]
+    return [
+        Column("node", "Node", [nodes.names[each] for each in node.tolist()]),
+        Column("kind", "Kind", np.select(kinds, ["outfall", "head of a cut pipe", "pump", "drop"], "manhole").tolist()),
+        Column("drain", "Drains through", [s.tree.names[each] if each >= 0 else "" for each in pipe.tolist()]),
+        _measured(s, "ground", "Ground", nodes.ground[node], "level"),
+        _measured(s, "invert", "Invert", nodes.ground[node] - bill.manhole_depth, "level"),
+        _measured(s, "depth", "Depth", bill.manhole_depth, "level"),
+        Column("cost", "Cost", bill.manhole_cost, 0),
+    ]
+
+
+def quantities(audit: Audit) -> list[Column]:
+    """Length of pipe by diameter and by mean depth to the invert."""
+    s, bill = audit._survey, audit._bill
+    unit, edges = SHOWN[s.problem.units]["length"], _DEPTH_BANDS[s.problem.units]
+    sizes, row = np.unique(s.diameter, return_inverse=True)
+    band = np.searchsorted(edges, bill.mean_depth / unit.factor)
+    titles = [f"To {edge:g} {unit.label} deep" for edge in edges] + [f"Over {edges[-1]:g} {unit.label} deep"]
+    lengths = [_measured(s, "", titles[b], np.bincount(row, s.tree.length * (band == b)), "length") for b in np.unique(band)]
+    return [
+        _measured(s, "diameter", "Diameter", sizes, "diameter"),
+        Column("pipes", "Pipes", np.bincount(row), 0),
+        *lengths,
+        _measured(s, "length", "All depths", np.bincount(row, s.tree.length), "length"),
+        Column("cost", "Cost", np.bincount(row, bill.pipes), 0),
+    ]
