@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpusewer.cli.output import say
+from gpusewer.cli.output import say, tell
 
 
 def init(
@@ -32,7 +32,7 @@ def init(
     from gpusewer.sources.presets import load_preset
 
     dialect = Dialect(text_encoding, decimal)
-    request = Request(load_preset(rules), layout, inflow_lps, flows, terrain, buildings, tuple(outfall or ()), people, snap, dialect)
+    request = Request(load_preset(rules), layout, inflow_lps, flows, terrain, buildings, tuple(outfall or ()), people, snap, dialect, tell)
     log = create_problem(source, out, request)
     for title, lines in (("Read", log.read), ("Assumed", log.assumed), ("Left out", log.left_out)):
         say(f"{title}:")

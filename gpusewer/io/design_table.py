@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusewer.audit.check import Audit
 from gpusewer.io.columns import DESIGN
-from gpusewer.io.grids import guard, write_csv
+from gpusewer.io.grids import csv_bytes, guard, write_csv
 from gpusewer.io.network_tables import unique_names
 from gpusewer.io.table import Dialect, read_table
 from gpusewer.io.text import read_bytes
@@ -49,6 +49,10 @@ def defining_columns(design: Design) -> dict[str, Iterable[str]]:
         "invert_up_m": _fixed(up, 6),
         "invert_down_m": _fixed(down, 6),
     }
+
+
+def design_bytes(design: Design) -> bytes:
+    return csv_bytes(defining_columns(design))
 
 
 def write_design(path: Path, audit: Audit) -> None:

@@ -96,10 +96,14 @@ def unguard(text: str) -> str:
 
 
 def write_csv(path: Path, columns: dict[str, Iterable[str]]) -> None:
+    path.write_bytes(csv_bytes(columns))
+
+
+def csv_bytes(columns: dict[str, Iterable[str]]) -> bytes:
     """Cells are written as given; pass the user's text through `guard` first."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(zip(*columns.values(), strict=True))
     # Excel only takes a file for UTF-8 when it has a byte-order mark.
-    path.write_bytes(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

@@ -23,7 +23,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.model.units import DAY, FOOT
 
 PROBLEM_FILE = "problem.toml"
-ATTACHMENTS = {"existing": "existing.csv", "swmm": "source.inp"}
+ATTACHMENTS = {"existing": "existing.csv", "swmm": "source.inp", "swmm_files": "source-files.zip"}
 MAX_PROBLEM_BYTES = 2_000_000
 
 

@@ -30,6 +30,7 @@ class NetworkKeys(Section):
     decimal: Literal[".", ","] | None = None
     existing: str | None = None
     swmm: str | None = None
+    swmm_files: str | None = None
 
 
 class FlowKeys(Section):

@@ -155,6 +155,10 @@ class Table:
             note(f'{self.source}: the column "{header}" was left out.{did_you_mean(header, known)}')
         return places
 
+    def unit_of(self, key: str) -> float | None:
+        """The factor to SI that the column's header names."""
+        return self._schema[key].spellings[compact(self._headers[self._places[key]])][1] if key in self else None
+
     def _cells(self, key: str) -> list[Any]:
         place = self._places[key]
         return [row[place] if place < len(row) else "" for row in self._rows]

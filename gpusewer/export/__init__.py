@@ -1,0 +1,33 @@
+"""Private. A design in other programs' formats, one a file."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+
+from gpusewer.audit.check import Audit
+from gpusewer.errors import InputError
+from gpusewer.io.atomic import whole_file
+
+# Imported when asked for, since most need an extra.
+_WRITERS = {
+    ".inp": "export.swmm:write_swmm",
+    ".gpkg": "export.gis:write_geopackage",
+    ".geojson": "export.gis:write_geojson",
+    ".dxf": "export.dxf:write_dxf",
+    ".xml": "export.landxml:write_landxml",
+    ".landxml": "export.landxml:write_landxml",
+    ".xlsx": "export.workbook:write_workbook",
+    ".csv": "io.design_table:write_design",
+    ".html": "report.page:write_report",
+}
+
+
+def export(audit: Audit, path: Path, suffix: str | None = None) -> None:
+    suffix = suffix or path.suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"{path}: the suffix must be one of {', '.join(_WRITERS)}")
+    module, function = _WRITERS[suffix].split(":")
+    write = getattr(importlib.import_module(f"gpusewer.{module}"), function)
+    with whole_file(path) as spare:
+        write(spare, audit)

@@ -1,0 +1,83 @@
+"""Private. `init`: turns the files that engineers have into a problem."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpusewer.errors import InputError, InputWarning, choose, some_of
+from gpusewer.io.atomic import require_writable, whole_folder
+from gpusewer.io.network_tables import write_tables
+from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE
+from gpusewer.io.text import read_bytes
+from gpusewer.sources.draft import Draft, Log, Request
+
+_KINDS = {
+    "swmm": (".inp",),
+    "gis": (".gpkg", ".shp", ".geojson", ".json"),
+    "tables": (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"),
+    "terrain": (".tif", ".tiff", ".asc"),
+}
+NO_LOADS = (
+    "holds no loads, so there is nothing to size for. Give them in one of these ways: add --inflow-lps N for the same"
+    ' mean flow at every manhole; add dry-weather flows ([DWF]) or inflows to a SWMM model; or give a table or layer a column'
+    ' "inflow_lps", "population", "design_flow_lps", or "area_ha" with "runoff".'
+)
+
+
+def _draft(sources: Sequence[Path], request: Request) -> Draft:
+    for source in sources:
+        if not source.is_dir() and not source.is_file():
+            read_bytes(source)  # says what is wrong with it
+    paths = [path for source in sources for path in (sorted(source.iterdir()) if source.is_dir() else [source])]
+    paths = [path for path in paths if path in sources or not path.name.startswith((".", "~$"))]
+    found = {kind: [path for path in paths if path.suffix.lower() in suffixes] for kind, suffixes in _KINDS.items()}
+    kind = next((kind for kind in ("swmm", "gis", "tables") if found[kind]), None)
+    if kind is None:
+        raise InputError(f"{sources[0]}: init reads {', '.join(suffix for suffixes in list(_KINDS.values())[:3] for suffix in suffixes)}")
+    if unread := [path.name for other in found.keys() - {kind} if (kind, other) != ("gis", "terrain") for path in found[other]]:
+        request.log.left_out.append(f"{some_of(sorted(unread))}: another kind of source.")
+    if kind == "swmm":
+        from gpusewer.sources.from_swmm import read_swmm
+
+        if len(found[kind]) > 1:
+            raise InputError(f"{sources[0]}: name one SWMM model, not {some_of(path.name for path in found[kind])}")
+        return read_swmm(found[kind][0], request)
+    if kind == "gis":
+        from gpusewer.sources.from_gis import read_gis
+
+        return read_gis(sources[0], found[kind], found["terrain"], request)
+    from gpusewer.sources.from_tables import read_tables
+
+    return read_tables(sources[0], found[kind], request)
+
+
+def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> Log:
+    require_writable(folder)
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty, and init replaces nothing; name a new folder")
+    choose("layout", request.layout or "fixed", ("fixed", "all-links", "spanning-tree"))
+    choose("source of flows", request.flows, ("auto", "dry", "engine"))
+    choose("decimal mark", request.dialect.decimal or ".", (".", ","))
+    log = request.log
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always", InputWarning)
+        draft = _draft(sources, request)
+        if not draft.has_loads:
+            raise InputError(f"{draft.source} {NO_LOADS}")
+        draft.problem(request)
+    for message in dict.fromkeys(str(each.message) for each in notes if each.category is InputWarning):
+        (log.left_out if "was left out" in message else log.assumed).append(message)
+    if request.inflow_lps:
+        log.assumed.append(f"Every manhole takes a further mean inflow of {request.inflow_lps:g} L/s.")
+    text = draft.problem_text(request)
+    if "intensity_mm_h" in text:
+        log.assumed.append("Storm flows follow an indicative IDF curve; put your own in [flow].")
+    with whole_folder(folder) as new:
+        write_tables(new, draft.nodes, draft.links)
+        for key, data in draft.attachments.items():
+            (new / ATTACHMENTS[key]).write_bytes(data)
+        (new / PROBLEM_FILE).write_text(text, encoding="utf-8", errors="replace")
+    log.assumed.insert(0, request.preset.caveat)
+    return log

@@ -1,0 +1,1 @@
+"""Private. SWMM input files, and the engine that runs them."""
