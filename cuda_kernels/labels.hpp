@@ -203,10 +203,10 @@ struct Sizer {
       if (idle >= patience) break;
       if (pipe.at_outfall && patience == NONE) continue;  // there the manhole's price depends on the size too
       own.added.clear();
-      for (size_t i = before; i < front.size(); ++i) own.added.push_back({front[i].down - offset(option.size), front[i].cost});
+      for (size_t i = before; i < front.size(); ++i) own.added.push_back({front[i].down - offset(option.size), front[i].cost, front[i].down, option.size});
       own.unite(own.curves[0]);
     }
-    thin(front);
+    patience == NONE ? thin(front) : sketch(front);
   }
 
   // Joins runs of labels that span little depth and cost. A design keeps each run's first, a bound its best corner.
@@ -230,6 +230,28 @@ struct Sizer {
       }
       front.resize(kept + 1);
     }
+  }
+
+  // For a search over layouts: only labels that no other size beats either, less those whose loss costs least.
+  void sketch(Front& front) {
+    if (front.size() < 3) return;
+    const auto level = [&](const Label& label) { return label.down - offset(label.size); };
+    made.clear();
+    for (const Point& point : own.curves[0]) made.push_back({point.down, point.cost, 0, 0, point.size});
+    while ((int)made.size() > most_labels) {
+      size_t cheapest = 1;
+      double least = NONE;
+      for (size_t i = 1; i + 1 < made.size(); ++i) {
+        const double loss = (level(made[i + 1]) - level(made[i])) * (made[i - 1].cost - made[i].cost);
+        if (loss < least) least = loss, cheapest = i;
+      }
+      made.erase(made.begin() + cheapest);
+    }
+    // The smallest size stays too, since the pipes below may not be able to take a larger one.
+    const int smallest = front[0].size;
+    if (std::none_of(made.begin(), made.end(), [&](const Label& label) { return label.size == smallest; })) made.push_back(front[0]);
+    std::sort(made.begin(), made.end(), [](auto& a, auto& b) { return a.size < b.size || (a.size == b.size && a.down < b.down); });
+    front.swap(made);
   }
 
   struct Outlet { double cost = NONE, reach = 0; int size = 0; };

@@ -1,6 +1,8 @@
 // Turns a layout into flows, sizes it pipe by pipe and prices it: one thread a layout, in doubles.
 // gpusewer/layout/reference.py is the same in NumPy.
 
+#define WASTED_SLOPE 0.00151
+
 enum { HEAD, WAITING, SIZE, PUMPED, DRAIN, INT_FIELDS };
 enum { DOWN, UP, FLOW, REACH, LOADS, REAL_FIELDS = LOADS + 4 };
 
@@ -24,7 +26,8 @@ struct Layout {
   Scratch<double> reals;
   double cost, violation;
 
-  // `wish` is the size that an ant chose, or negative for the conventional rule.
+  // `wish` is the size that an ant chose, or negative for the conventional rule. The pipe gets the nearest
+  // size that serves, which is one that keeps the rules and loses little more depth than it must.
   INLINE_MEMBER void lay(int link, bool cut, int wish) {
     const int head = ints(HEAD, link), node = net.other(link, head);
     Loads loads = cut ? net.links[link].loads : net.links[link].loads + net.nodes[node].loads;
@@ -49,6 +52,12 @@ struct Layout {
 
     const Reach pipe(net, link, head, cut, ints(DRAIN, head) < 0, flow);
     double best = UNLIMITED, up = 0, down = 0, excess = 0;
+    double highest = UNLIMITED;  // of the ends that gravity allows
+    for (int k = least; wish >= 0 && k < net.sizes; ++k) {
+      const Room room = pipe.room(k);
+      const double start = greater(room.top_up, level + (CROWN ? net.diameters[k] : 0));
+      if (!room.misfit && start <= room.bottom_up + 2e-10) highest = lesser(highest, greater(room.top_down, start + room.rise_min));
+    }
     int size = least, pumped = 0;
     for (int k = least; k < net.sizes; ++k) {
       const Room room = pipe.room(k);
@@ -56,7 +65,8 @@ struct Layout {
       const bool lifts = PUMPS && net.nodes[node].may_pump && junction > room.bottom_up + 2e-10 && lifted < junction;
       const double start = lifts ? lifted : greater(room.top_up, junction), end = greater(room.top_down, start + room.rise_min);
       const double over = room.misfit + (start > room.bottom_up + 2e-10 ? start - room.bottom_up : 0);
-      const double liking = wish >= 0 ? (k >= wish ? k : 200 - k) : end <= room.least_depth + 2e-10 ? k - 100 : end;
+      const double wished = magnitude(k - wish + 0.25) + (end > highest + WASTED_SLOPE * pipe.length ? 100 : 0);
+      const double liking = wish >= 0 ? wished : end <= room.least_depth + 2e-10 ? k - 100 : end;
       const double rank = over > 0 ? 1e6 + over : liking + (lifts ? 1e5 : 0);
       if (rank < best) best = rank, size = k, up = start, down = end, excess = over, pumped = lifts;
     }

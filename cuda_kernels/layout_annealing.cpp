@@ -24,10 +24,9 @@ class Chain {
   }
 
   // Changes the layout, but not yet its sizes. False if the change is no layout; `undo` it then.
-  bool propose(std::mt19937_64& random) {
-    const int pick = random() % (net.node_count + (net.all_links ? net.link_count / 3 : 0));
-    if (pick >= net.node_count) {
-      const int link = random() % net.link_count;
+  bool propose(int pick, std::mt19937_64& random) {
+    if (const int first = net.first_link[pick], count = net.first_link[pick + 1] - first; count && net.all_links && random() % 5 < 2) {
+      const int link = net.links_at[first + random() % count];
       moved_outfall = false;
       set(reversed + link, head[link] == net.end[link]);
       return update(link) && !cuts.empty();
@@ -207,11 +206,12 @@ class Chain {
   }
 };
 
-// Makes `moves` proposals while the temperature falls from `hot` to `cold`. `layout` is each node's link and then
+// Makes `moves` proposals at the nodes of `region` while the temperature falls from `hot` to `cold`. `layout` is each node's link and then
 // each link's flag. The `keep` cheapest distinct layouts that it met go to `kept` and `costs`.
 // A pump that costs more than `dear_pump` is only tried where there is no other way.
 extern "C" void anneal(const int* ints, const double* reals, int* layout, int most_labels, double fine,
-                       double dear_pump, unsigned long long seed, int moves, double hot, double cold, int keep, int* kept, double* costs) {
+                       double dear_pump, unsigned long long seed, int moves, double hot, double cold,
+                       const int* region, int region_size, int keep, int* kept, double* costs) {
   Chain chain(ints, reals, layout, most_labels, fine, dear_pump);
   const int genes = chain.net.node_count + chain.net.link_count;
   std::mt19937_64 random(seed);
@@ -226,7 +226,7 @@ extern "C" void anneal(const int* ints, const double* reals, int* layout, int mo
   for (int move = 0; move < moves; ++move) {
     const double luck = (random() >> 11) * 0x1p-53, temperature = hot * power(cold / hot, double(move) / moves);
     const double acceptable = chain.total - temperature * logarithm(1 - luck);
-    bool worth_sizing = chain.propose(random);
+    bool worth_sizing = chain.propose(region[random() % region_size], random);
     if (worth_sizing)
       if (const auto met = known.find(chain.name); met != known.end()) worth_sizing = met->second <= acceptable;
     if (worth_sizing) chain.resize(), remember();

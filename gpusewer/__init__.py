@@ -21,12 +21,13 @@ if TYPE_CHECKING:
     from gpusewer.report.figures import plot_plan, plot_section
     from gpusewer.result import Result, load_result
     from gpusewer.solve.optimize import optimize
+    from gpusewer.sources.city import generate_city
 
 __version__ = "0.1.0"
 __all__ = [
     "Audit", "BackendError", "Design", "Evaluator", "GpusewerError", "InputError", "InputWarning", "LayoutEvaluator",
-    "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "load", "load_result", "optimize",
-    "plot_plan", "plot_section", "read_design",
+    "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "generate_city", "load", "load_result",
+    "optimize", "plot_plan", "plot_section", "read_design",
 ]  # fmt: skip
 
 # Imported on first use, so that `gpusewer --help` is quick.
@@ -43,6 +44,7 @@ _HOMES = {
     "report.figures": ("plot_plan", "plot_section"),
     "result": ("Result", "load_result"),
     "solve.optimize": ("optimize",),
+    "sources.city": ("generate_city",),
 }
 
 

@@ -55,8 +55,8 @@ class Compiler:
     version: str
 
     @lru_cache(maxsize=256)  # noqa: B019  (compilers live as long as the process)
-    def load(self, source: str) -> ctypes.CDLL:
-        key = repr((source, self.command, self.version, platform.machine(), _processor()))
+    def load(self, source: str, *flags: str) -> ctypes.CDLL:
+        key = repr((source, self.command, flags, self.version, platform.machine(), _processor()))
         name, folder = hashlib.sha256(key.encode()).hexdigest()[:32] + ".so", cache_folder()
         if folder:
             with contextlib.suppress(OSError):  # missing or damaged: build it again
@@ -64,7 +64,7 @@ class Compiler:
         with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as workshop:
             built = Path(workshop) / name
             try:
-                command = [*self.command, "-x", "c++", "-", "-o", str(built)]
+                command = [*self.command, *flags, "-x", "c++", "-", "-o", str(built)]
                 done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
                 if done.returncode:
                     raise BackendError(f"cpu: {self.command[0]} failed: {done.stderr.strip()[:1500]}")

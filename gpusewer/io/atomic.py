@@ -47,6 +47,12 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write there: permission denied")
 
 
+def require_empty(folder: Path) -> None:
+    require_writable(folder)
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty, and nothing in it will be replaced; name a new folder")
+
+
 @contextmanager
 def whole_folder(folder: Path) -> Iterator[Path]:
     """Yields an empty folder, which takes the place of `folder` if the block ends well."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Annotated
 
 import numpy as np
@@ -13,12 +14,13 @@ from pydantic import Field
 
 from gpusewer.backends.base import Backend
 from gpusewer.backends.cpu import CpuBackend
+from gpusewer.errors import InputError
 from gpusewer.layout.archive import ArchiveSearch
 from gpusewer.layout.evaluator import LayoutScorer
 from gpusewer.layout.tables import Tables
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
-from gpusewer.search.base import Budget, Count, Parameters, Positive, Search
+from gpusewer.search.base import Budget, Count, Parameters, Positive, Search, Share
 
 _FINE = 1e3  # times the cost, for each pipe that cannot be laid
 _DEAR_PUMP = 0.3  # of the best total: few pumps save that much, and trying them takes most of the time
@@ -28,10 +30,14 @@ _BATCH_WORK = 3e4
 
 
 class LayoutAnnealing(Parameters):
-    hot: Positive = 0.6  # first and last temperature, as shares of what an average pipe costs
-    cold: Positive = 0.01
-    moves_a_link: Count = 1000  # in one cooling; a larger budget holds several
-    labels: Annotated[int, Field(ge=2, le=10_000)] = 24  # kept for each pipe during the search
+    hot: Positive = 0.8  # first and last temperature, as shares of what an average pipe costs
+    cold: Positive = 0.015
+    whole_share: Share = 0.3  # the most of the budget that one cooling of the whole network takes
+    moves_a_link: Count = 150  # in one cooling of the whole network
+    moves_a_node: Count = 100  # in one cooling of a district
+    patience: Count = 300  # moves for each link without a gain, after which a new round begins
+    district: Count = 60  # nodes at most
+    labels: Annotated[int, Field(ge=2, le=10_000)] = 12  # kept for each pipe during the search
 
 
 class _Finishing(ArchiveSearch):
@@ -43,55 +49,95 @@ class _Finishing(ArchiveSearch):
 
 
 class Chains(_Finishing):
+    """In a round each chain first cools the whole network. Then they reheat districts of the best, and keep what gains."""
+
     def __init__(self, tables: Tables, method: LayoutAnnealing, budget: Budget, backend: CpuBackend) -> None:
         graph, costs = tables.graph, tables.problem.costs
         super().__init__(graph, budget.keep + (_FINALISTS if graph.links <= 5000 else 0))
         self.tables, self.method, self.budget, self.backend = tables, method, budget, backend
-        self.cooling = method.moves_a_link * graph.links
-        self.default_evaluations = int(min(8 * self.cooling, _DEFAULT_WORK / math.sqrt(graph.links)))
+        self.default_evaluations = int(min(3000 * graph.links, _DEFAULT_WORK / math.sqrt(graph.links)))
         # Only a stop by time may depend on the machine.
-        by_budget = min(max((budget.evaluations or self.default_evaluations) // self.cooling // 2 * 2, 2), 64)
-        self.step_size = min(budget.population or (backend.threads if budget.seconds else by_budget), budget.evaluations or 10**9)
-        self.state |= {"chains": np.tile(graph.shortest_path_layout, (self.step_size, 1)), "phase": np.array(0.0)}
+        self.step_size = min(budget.population or (backend.threads if budget.seconds else 4), budget.evaluations or 10**9)
+        self.state |= {
+            "chains": np.tile(graph.shortest_path_layout, (self.step_size, 1)),
+            "phase": np.array(0.0),  # of a whole cooling; -1 while districts are cooled
+            "round_began": np.array(0),
+            "leader": graph.shortest_path_layout,  # the best of this round, with its cost and when it was found
+            "lead": np.array([np.inf, 0]),
+        }
         lift_steps = 4 if costs.whole_life["pump"].uses("height") or math.isfinite(tables.problem.rules.max_lift) else 1
         source = tables.source("layout_annealing.cpp", DROPS=costs.drop.constant != 0, LIFT_STEPS=lift_steps)
-        self._anneal = backend.compiler.load(source).anneal
+        self._kernel = backend.compiler.load(source, "-O2").anneal
 
-    def _moves_left(self, elapsed: float) -> float:
-        """For each chain."""
-        budget, made = self.budget, self.evaluations
-        left = (budget.evaluations or (math.inf if budget.seconds else self.default_evaluations)) - made
-        if budget.seconds and made:
-            left = min(left, (budget.seconds - elapsed) * made / elapsed)
-        return left / self.step_size if 0 < left < math.inf else self.cooling
-
-    def advance(self, most: int, elapsed: float) -> None:
-        method, chains, phase = self.method, self.state["chains"], float(self.state["phase"])
-        left = self._moves_left(elapsed)
-        moves = max(1, int(min(_BATCH_WORK / math.sqrt(self.graph.links), 200 + self.evaluations / len(chains), most // len(chains))))
-        # The budget holds a whole number of coolings. One that is too short to repair a hot start begins cooler.
-        coolings_left = max(1, round(left / self.cooling + phase)) - phase
-        later = min(1, phase + moves * coolings_left / max(left, moves))
-        moves_a_cooling = left / coolings_left
-        hottest = max(method.cold, method.hot * min(1, 4 * moves_a_cooling / self.cooling)) if self.evaluations else method.cold
-        hot, cold = (hottest * (method.cold / hottest) ** at * self.tables.cost_scale / self.graph.links for at in (phase, later))
-        fine = _FINE * self.tables.cost_scale
-        kept, costs = np.zeros((len(chains), self.keep, self.genes), dtype=np.int32), np.full((len(chains), self.keep), np.inf)
+    def _anneal(self, layouts: np.ndarray, regions: Sequence[np.ndarray], moves: int, hot: float, cold: float) -> tuple[np.ndarray, np.ndarray]:
+        """Moves the layouts on, side by side, and archives what they meet. Returns the best of each, and its cost."""
+        tables, count = self.tables, len(layouts)
+        fine, temperatures = _FINE * tables.cost_scale, (share * tables.cost_scale / self.graph.links for share in (hot, cold))
+        kept, costs = np.zeros((count, self.keep, self.genes), dtype=np.int32), np.full((count, self.keep), np.inf)
+        prices, schedule = [*map(ctypes.c_double, (fine, _DEAR_PUMP * self.best()[1]))], [moves, *map(ctypes.c_double, temperatures)]
 
         def run(chain: int) -> None:
             seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
-            network = self.tables.ints.ctypes, self.tables.reals.ctypes, chains[chain].ctypes, method.labels, ctypes.c_double(fine)
-            schedule = ctypes.c_double(_DEAR_PUMP * self.best()[1]), ctypes.c_uint64(int(seed)), moves, ctypes.c_double(hot), ctypes.c_double(cold)
-            self._anneal(*network, *schedule, self.keep, kept[chain].ctypes, costs[chain].ctypes)
+            network, region = (tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes), regions[chain].astype(np.int32)
+            search = self.method.labels, *prices, ctypes.c_uint64(int(seed)), *schedule, region.ctypes, len(region)
+            self._kernel(*network, *search, self.keep, kept[chain].ctypes, costs[chain].ctypes)
 
         with ThreadPoolExecutor(self.backend.threads) as pool:
-            list(pool.map(run, range(len(chains))))
+            list(pool.map(run, range(count)))
         self.offer(np.where(costs > fine / 2, costs / fine, 0).ravel(), costs.ravel(), kept.reshape(-1, self.genes))
-        self.state |= {"evaluations": np.array(self.evaluations + moves * len(chains)), "phase": np.array(later if later < 1 - 1e-9 else 0)}
+        self.state["evaluations"] = np.array(self.evaluations + moves * count)
+        if costs.min() < self.state["lead"][0] * (1 - 1e-12):
+            self.state["leader"] = self.graph.canonical(kept.reshape(-1, self.genes)[costs.argmin()])
+            self.state["lead"] = np.array([costs.min(), self.evaluations])
+        return self.graph.canonical(kept[np.arange(count), costs.argmin(axis=1)]), costs.min(axis=1)
+
+    def advance(self, most: int, elapsed: float) -> None:
+        budget, made, chains = self.budget, self.evaluations, self.step_size
+        planned = budget.evaluations or (math.inf if budget.seconds else self.default_evaluations)
+        if budget.seconds and made:
+            planned = min(planned, made * budget.seconds / elapsed)
+        most = max(1, int(min(most, max(planned - made, 100) if budget.seconds else most) // chains))
+        if not len(self.state["kept"]):  # a first, cold look, which also measures the pace
+            self._anneal(self.state["chains"], [np.arange(self.graph.nodes)] * chains, min(most, 200), self.method.cold, self.method.cold)
+            return
+        whole = min(self.method.whole_share * planned, chains * self.method.moves_a_link * self.graph.links)
+        if self.state["phase"] >= 0 and (left := (self.state["round_began"] + whole - made) / chains) >= 1:
+            self._cool_whole(min(most, left), left, whole / chains)
+            return
+        self.state["phase"] = np.array(-1.0)
+        self._cool_districts(most)
+        patience = self.method.patience * self.graph.links
+        if self.evaluations - self.state["lead"][1] > patience and planned - self.evaluations > whole + patience:
+            self.state |= {"phase": np.array(0.0), "round_began": np.array(self.evaluations), "lead": np.array([np.inf, 0])}
+
+    def _cool_whole(self, most: float, left: float, length: float) -> None:
+        """A cooling that is too short to repair a hot start begins cooler."""
+        method, phase, usual = self.method, float(self.state["phase"]), self.method.moves_a_link * self.graph.links
+        moves = max(1, int(min(_BATCH_WORK / math.sqrt(self.graph.links), self.evaluations, most)))
+        later = min(1, phase + (1 - phase) * moves / left)
+        hottest = max(method.cold, method.hot * min(1, 2 * length / usual))
+        hot, cold = (hottest * (method.cold / hottest) ** at for at in (phase, later))
+        self._anneal(self.state["chains"], [np.arange(self.graph.nodes)] * self.step_size, moves, hot, cold)
+        self.state["phase"] = np.array(later)
+
+    def _cool_districts(self, most: int) -> None:
+        method, graph, random = self.method, self.graph, np.random.default_rng([self.budget.seed, self.evaluations])
+        largest = min(method.district, graph.nodes)
+        size = round(largest * (min(6, largest) / largest) ** random.random())
+        regions = [graph.district(int(centre), size) for centre in random.integers(graph.nodes, size=self.step_size)]
+        start, before = self.state["leader"], self.state["lead"][0]
+        hot = method.hot * 2 ** random.uniform(-1.5, 1)
+        found, costs = self._anneal(np.tile(start, (self.step_size, 1)), regions, min(most, method.moves_a_node * size), hot, method.cold)
+        # Gains in different districts usually add up.
+        for chain in np.argsort(costs)[1 : np.count_nonzero(costs < before)]:
+            both = np.where(found[chain] != start, found[chain], self.state["leader"]).astype(np.int32)
+            with suppress(InputError):
+                graph.tree(both)
+                self._anneal(both[None], regions, 0, 1, 1)
 
     def adopt(self, migrant: np.ndarray) -> None:
-        if tuple(migrant[:2]) < self.best():
-            self.state["chains"][0] = migrant[2:]
+        if migrant[1] < self.state["lead"][0]:
+            self.state |= {"leader": migrant[2:].astype(np.int32), "lead": np.array([migrant[1], self.evaluations])}
         super().adopt(migrant)
 
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
 
 from gpusewer.backends.base import Backend
 from gpusewer.layout.archive import ArchiveSearch
@@ -23,7 +22,6 @@ _DEFAULT_WORK = 2e7  # ants × links
 
 class TreeGrowingAnts(Trails):
     ants: Count = 100
-    taper: Annotated[float, Field(gt=0, le=1)] = 0.7  # an ant's liking for a size, for each step below the next pipe's
     slopes: Literal["one-pass", "bfgs"] = "one-pass"
 
 
@@ -41,8 +39,6 @@ class LayoutAntSearch(ArchiveSearch):
         self.default_evaluations = self.step_size * int(np.clip(work / graph.links / self.step_size, 10, method.iterations))
         self.offered = np.arange(graph.option_table.shape[1]) < graph.counts[:, None]
         self.beyond = graph.beyond(graph.option_table, np.arange(graph.nodes)[:, None])
-        smaller_by = np.arange(sizes)[:, None] - np.arange(sizes)
-        self.liking = np.where(smaller_by >= 0, method.taper ** np.abs(smaller_by), 0)  # [size below, size]
         shapes = {"drains": self.offered.shape, "turns": (graph.links, 2), "sizes": (graph.links, sizes)}
         self.state |= {name: np.ones(shape) for name, shape in shapes.items()}
         self.least = {name: method.least_trail(graph.links, shape[1]) for name, shape in shapes.items()}
@@ -59,9 +55,9 @@ class LayoutAntSearch(ArchiveSearch):
                 return through.argmin(axis=1).T, soonest.T
             reached[:-1] = soonest
 
-    def _pick(self, name: str, spins: np.ndarray, rows: Any = slice(None), liking: Any = 1) -> np.ndarray:
+    def _pick(self, name: str, spins: np.ndarray, rows: Any = slice(None), offered: Any = True) -> np.ndarray:
         """An option for each spin, by the trails of its row."""
-        shares = np.cumsum(self.state[name][rows] ** self.method.alpha * liking, axis=-1)
+        shares = np.cumsum(self.state[name][rows] ** self.method.alpha * offered, axis=-1)
         return (shares < spins[..., None] * shares[..., -1:]).sum(axis=-1)  # type: ignore[no-any-return]
 
     def _grow(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +72,7 @@ class LayoutAntSearch(ArchiveSearch):
         size = np.where(drain < 0, self.state["sizes"].shape[1] - 1, -1)
         while len((ready := np.nonzero((size < 0) & (np.take_along_axis(size, beyond, 1) >= 0)))[0]):
             below = size[ready[0], beyond[ready]]
-            wishes[ready[0], drain[ready]] = size[ready] = self._pick("sizes", random.random(len(below)), drain[ready], self.liking[below])
+            wishes[ready[0], drain[ready]] = size[ready] = self._pick("sizes", random.random(len(below)), drain[ready], np.arange(self.state["sizes"].shape[1]) <= below[:, None])
         return genes, wishes
 
     def _follow_diameters(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

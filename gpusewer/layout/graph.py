@@ -44,6 +44,13 @@ class Graph:
         links = self.problem.links
         return np.where(drain < 0, node, links.start[drain] + links.end[drain] - node)
 
+    def district(self, centre: int, size: int) -> np.ndarray:
+        """The nodes that are fewest links away."""
+        found = [centre]
+        for node in found:
+            found += [other for link in self.links_at[node] if len(found) < size and (other := self._ends[link] - node) not in found]
+        return np.array(found[:size])
+
     def heads(self, layouts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each link its last node, and whether it is cut."""
         links, link = self.problem.links, np.arange(self.links)

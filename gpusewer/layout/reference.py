@@ -10,6 +10,7 @@ from gpusewer.model.network import LOADS
 from gpusewer.model.problem import DEPTH_DECIMALS, FLOW_DECIMALS
 
 FAULT = 1e6  # violation for each node that reaches no outfall
+_WASTED_SLOPE = 0.00151
 PUMPED = 100  # added to the size of a pipe that starts behind a pump
 
 
@@ -78,7 +79,9 @@ class _Layouts:
         lifts = (t.node_rows[node, -2, None] > 0) & (junction > bottom_up + 2e-10) & (lifted < junction)
         start = np.where(lifts, lifted, np.maximum(top_up, junction))
         end, over = np.maximum(top_down, start + rise), misfit + np.where(start > bottom_up + 2e-10, start - bottom_up, 0)
-        liking = np.where(wish >= 0, np.where(places >= wish, places, 200 - places), np.where(end <= least_depth + 2e-10, places - 100, end))
+        highest = end.min(axis=1, where=(over == 0) & ~lifts, initial=UNLIMITED)[:, None]
+        wished = np.abs(places - wish + 0.25) + 100 * (end > highest + _WASTED_SLOPE * length[:, None])
+        liking = np.where(wish >= 0, wished, np.where(end <= least_depth + 2e-10, places - 100, end))
         rank = np.where(over > 0, 1e6 + over, liking + 1e5 * lifts)
         size = np.where(places >= greatest(self.size[near], 0), rank, np.inf).argmin(axis=1)
         up, down, excess, pumped = (table[np.arange(len(row)), size] for table in (start, end, over, lifts))

@@ -14,7 +14,7 @@ from gpusewer.sizing.task import Choices, Task
 
 def choose_compiled(task: Task, compiler: Compiler) -> Choices:
     c, tree, rules = task.corridor, task.corridor.tree, task.corridor.tree.problem.rules
-    size_layout = compiler.load(print_prices(tree.problem.costs) + kernel_source("sizing.cpp")).size_layout
+    size_layout = compiler.load(print_prices(tree.problem.costs) + kernel_source("sizing.cpp"), "-O2").size_layout
     size_layout.restype = ctypes.c_double
     feeders, floors = tree.feeders + task.outfalls, (task.floors.pipe, task.floors.manhole, task.floors.pump)
     settings = rules.junction == "crown", task.optimistic, task.prices_drops, rules.max_lift, rules.drop_threshold

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpusewer.errors import InputError, InputWarning, choose, some_of
-from gpusewer.io.atomic import require_writable, whole_folder
+from gpusewer.io.atomic import require_empty, whole_folder
 from gpusewer.io.network_tables import write_tables
 from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE
 from gpusewer.io.text import read_bytes
@@ -54,9 +54,7 @@ def _draft(sources: Sequence[Path], request: Request) -> Draft:
 
 
 def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> Log:
-    require_writable(folder)
-    if folder.is_dir() and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty, and init replaces nothing; name a new folder")
+    require_empty(folder)
     choose("layout", request.layout or "fixed", ("fixed", "all-links", "spanning-tree"))
     choose("source of flows", request.flows, ("auto", "dry", "engine"))
     choose("decimal mark", request.dialect.decimal or ".", (".", ","))

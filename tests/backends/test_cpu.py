@@ -1,0 +1,96 @@
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gpusewer
+from gpusewer.backends.compiler import cache_folder, find_compiler
+from gpusewer.backends.cpu import CpuBackend
+from gpusewer.evaluate.genes import ENCODINGS
+from tests.support import needs
+from tests.support.problems import random_problem
+
+pytestmark = pytest.mark.usefixtures("compiler")
+SCORE = "import gpusewer as g; e = g.Evaluator(g.load('mays-wenzel'), backend='cpu'); print(e(e.bounds[0][None]).cost[0])"
+
+
+def test_two_processes_compile_at_once_into_a_private_cache_that_heals(tmp_path):
+    def start():
+        return subprocess.Popen([sys.executable, "-c", SCORE], env=os.environ | {"GPUSEWER_CACHE": str(tmp_path)}, stdout=subprocess.PIPE)
+
+    answers = {process.communicate()[0] for process in [start(), start()]}
+    libraries = list((tmp_path / "kernels").iterdir())
+    assert {path.suffix for path in libraries} == {".so"}
+    assert (tmp_path / "kernels").stat().st_mode & 0o077 == 0
+    for path in libraries:
+        path.write_bytes(b"damaged")
+    answers.add(start().communicate()[0])
+    assert len(answers) == 1
+    assert float(answers.pop()) > 200_000
+
+
+def test_the_cache_is_keyed_by_source_compiler_and_processor(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUSEWER_CACHE", str(tmp_path))
+    load = type(find_compiler()).load.__wrapped__
+    for source in ("int a;", "int a;", "int b;"):
+        load(find_compiler(), source)
+    monkeypatch.setenv("GPUSEWER_CXXFLAGS", "-O1")
+    load(find_compiler(), "int a;")
+    monkeypatch.setattr("gpusewer.backends.compiler._processor", lambda: {"flags": "other"})
+    load(find_compiler(), "int a;")
+    assert len(list(cache_folder().iterdir())) == 4
+    cache_folder().chmod(0o777)
+    assert cache_folder() is None
+
+
+def test_without_a_compiler_numpy_takes_over(tmp_path, monkeypatch, cli):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert "237,956" in (done := cli("optimize", "mays-wenzel", "--out", tmp_path)).out
+    assert "on numpy" in done.out
+    assert "no C++ compiler" in cli("doctor").out
+    assert cli("optimize", "mays-wenzel", "--backend", "cpu", "--out", tmp_path).status == 2
+
+
+def cases(tmp_path):
+    return zip((gpusewer.load("grid-144"), random_problem(tmp_path, 0, "awkward"), gpusewer.load("li-matthew")), ENCODINGS, strict=True)
+
+
+def sample(problem, encoding):
+    evaluator = gpusewer.Evaluator(problem, encoding, "numpy")
+    genes = np.random.default_rng(0).uniform(*evaluator.bounds, (37, len(evaluator.bounds[0])))
+    return evaluator, genes, evaluator(genes)
+
+
+@pytest.mark.parametrize(("flags", "lanes"), [("-march=haswell", 8), ("-march=x86-64", 4), ("-DLANES=1 -fno-tree-vectorize", 1)])
+def test_narrower_vector_units(tmp_path, monkeypatch, flags, lanes):
+    if platform.machine() != "x86_64" or lanes > CpuBackend().lanes:
+        pytest.skip("this processor cannot run that build")
+    monkeypatch.setenv("GPUSEWER_CXXFLAGS", flags)
+    assert CpuBackend().lanes == lanes
+    for problem, encoding in cases(tmp_path):
+        _, genes, expected = sample(problem, encoding)
+        assert np.array(gpusewer.Evaluator(problem, encoding, "cpu")(genes)) == pytest.approx(np.array(expected), rel=1e-5, abs=1e-4)
+
+
+def test_arm_under_emulation(tmp_path):
+    needs(shutil.which("aarch64-linux-gnu-g++") and shutil.which("qemu-aarch64"), "a cross compiler and QEMU for ARM")
+    for problem, encoding in cases(tmp_path):
+        evaluator, genes, expected = sample(problem, encoding)
+        call = evaluator._scorer.call(np.ascontiguousarray(genes.T[None], np.float32), np.zeros(37), np.zeros(37, np.float32))
+        types, main = {"int32": "int", "float32": "float", "float64": "double"}, ""
+        for place, arg in enumerate(call.typed_args):
+            values = ", ".join(repr(value).replace("inf", "__builtin_inf()") for value in np.ravel(arg).tolist())
+            main += f"static {types[arg.dtype.name]} a{place}{'[]' * bool(arg.ndim)} = {{{values}}};\n"
+        arguments = ", ".join(f"a{place}" for place in range(len(call.args)))
+        main += f'extern "C" int printf(const char*, ...);\nint main() {{ evaluate(0, 0, 37, 0, {arguments}); printf("%d", LANES);'
+        main += f' for (int c = 0; c < 37; ++c) printf(" %.9g %.9g", a{place - 1}[c], a{place}[c]); }}'
+        build = ["aarch64-linux-gnu-g++", "-std=c++17", "-O2", "-w", "-Wno-narrowing", "-fno-math-errno", "-static", "-x", "c++", "-", "-o", tmp_path / "arm"]
+        subprocess.run(build, input=call.source + main, text=True, check=True)
+        lanes, *found = map(float, subprocess.check_output(["qemu-aarch64", tmp_path / "arm"]).split())
+        assert lanes == 4
+        assert found == pytest.approx(np.array(expected).T.ravel(), rel=1e-5, abs=1e-4)
