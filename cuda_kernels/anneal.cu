@@ -27,9 +27,9 @@ KERNEL perturb(LAUNCH, unsigned seed, int width, int gene_count, const float* lo
 }
 
 // `changes` counts the accepted moves that changed the rank: [group][this stage, the last stage][candidate].
-KERNEL accept(LAUNCH, int width, int hold, double penalty, const double* cost, const float* violation,
-              const float* tolerance, double* __restrict__ ranks, float* __restrict__ accepted,
-              int* __restrict__ changes) {
+KERNEL metropolis(LAUNCH, int width, int hold, double penalty, const double* cost, const float* violation,
+                  const float* tolerance, double* __restrict__ ranks, float* __restrict__ accepted,
+                  int* __restrict__ changes) {
   LOCATE;
   changes += (Index)group * 2 * width;
   EACH_ITEM(c) {

@@ -57,6 +57,8 @@ def slope_windows(rules: Rules, flow: np.ndarray) -> tuple[np.ndarray, np.ndarra
                 low, high = np.where(cleans, angle, low), np.where(cleans, high, angle)
             widest = np.minimum(widest, low)
         least, most = slope_at(np.minimum(widest, _WIDEST), q), slope_at(narrowest, q)
+        # Near the crown the slope turns back, so it cannot be trusted to show that the limits have crossed.
+        most = np.where(narrowest > widest, least * (widest / narrowest) ** 2, most)
         if rules.min_full_velocity:
             least = np.fmax(least, slope(np.maximum(limit(rules.min_full_velocity, 0), 0), d / 4))
         if rules.min_low_velocity:

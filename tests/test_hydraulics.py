@@ -27,3 +27,10 @@ def test_the_audit_accepts_exactly_the_window(tmp_path, rules):
         return gpusewer.check(problem, tree.design(np.array([0.3]), np.array([1.0]), np.array([1 + 10 * slope])), strict=True).feasible
 
     assert [valid(slope) for slope in (least * 0.9999, least, most, most * 1.0001)] == [False, True, True, False]
+
+
+@pytest.mark.parametrize("rules", [{"max_velocity": 3.6}, {"max_velocity": 3.6, "max_fill": 0.938}, {"min_fill": 0.99}])
+def test_a_pipe_too_small_at_any_slope_has_no_window(tmp_path, rules):
+    problem = make_problem(tmp_path, *line([10, 10], 10, 2460), {"diameters_mm": [600, 762, 914.4]} | rules)
+    least, most = slope_windows(problem.rules, Tree.fixed(problem).flow)
+    assert (least > most).all()

@@ -51,7 +51,7 @@ class Annealing(Method):
         return [
             p.call(perturb, p.seed, p.width, p.gene_count, p.low, p.high, discrete, *cooling, *state),
             *p.evaluate(),
-            p.call(accept, p.width, hold, p.penalty, p.cost, p.violation, tolerance, ranks, accepted, changes),
+            p.call(metropolis, p.width, hold, p.penalty, p.cost, p.violation, tolerance, ranks, accepted, changes),
         ]
 
     def adopt(self, population: Population, arrays: State, genes: np.ndarray, record: np.ndarray) -> None:
@@ -82,7 +82,7 @@ def perturb(step: int, seed: np.uint32, width: int, gene_count: int, *args: Any)
     np.clip(current + direction * reach, low, high, out=genes)
 
 
-def accept(step: int, width: int, hold: int, penalty: float, *arrays: np.ndarray) -> None:
+def metropolis(step: int, width: int, hold: int, penalty: float, *arrays: np.ndarray) -> None:
     cost, violation, tolerance, ranks, accepted, changes = arrays
     rank = cost + penalty * violation
     accepted[:] = taken = rank <= ranks + tolerance

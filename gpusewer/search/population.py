@@ -20,7 +20,7 @@ MAX_BYTES = 8 << 30
 _DEFAULT_BYTES = 1 << 30
 _EVALUATIONS_A_GENE = 100_000
 # By default: how many times the usual population, and the most pipes × candidates and pipes × steps.
-_APPETITE = {"cuda": (32, 3e10, 3e7), "cpu": (1, 3e9, 1e9), "numpy": (1, 6e7, 4e4)}
+_APPETITE = {"cuda": (32, 3e10, 3e7), "cpu": (1, 1.2e9, 1e9), "numpy": (1, 6e7, 4e4)}
 _RANK_BY_VIOLATION = 1e6  # times the cost, for each metre: the least violation then outweighs any saving
 _SOURCES = ("functions.cuh", "random.cuh", "keep_best.cu", "harmony.cu", "swarm.cu", "ants.cu", "anneal.cu")
 

@@ -1,5 +1,6 @@
 import re
 import shutil
+import tomllib
 
 import pytest
 
@@ -48,15 +49,13 @@ def test_banjaran_needs_more_cover(tmp_path, cli):
     [
         ([10, 13, 16], 20, {}, {"max_cover", "pumps"}),
         ([10, 13, 16], 20, {"max_cover": "4 + D"}, {"max_cover", "pumps"}),
-        ([40, 10], 100, {"max_velocity": 2.0}, {"max_velocity", "max_cover"}),
-        ([10, 9.9], 2500, {}, {"diameters_mm"}),
+        ([40, 10], 100, {"max_velocity": 2.0}, {"max_velocity"}),
+        ([10, 9.9], 1200, {}, {"diameters_mm"}),
         ([10, 14, 14], 20, {"pumps": True, "max_lift": 0.1, "max_cover": 4.5, "min_slope": 0.005}, {"max_cover"}),
-        ([10, 20], 2500, {"max_velocity": 3}, {"diameters_mm", "max_cover"}),
+        ([10, 20], 2500, {"max_velocity": 3}, {"max_cover"}),
     ],
 )
 def test_each_suggested_change_does_make_it_solvable(tmp_path, grounds, inflow, rules, offered):
-    import tomllib
-
     network = line(grounds, inflow=inflow)
     with pytest.raises(gpusewer.NoDesignError, match="No valid design exists") as error:
         gpusewer.optimize(make_problem(tmp_path, *network, RULES | rules), backend="numpy")

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import gpusewer
+from tests.support.problems import KINDS, random_problem
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_layouts_agree_with_the_audit(tmp_path, backend, kind):
+    valid = looped = 0
+    for seed in range(8):
+        problem = random_problem(tmp_path, seed, kind, 5, 2, ("all-links", "spanning-tree")[seed % 4 == 3])
+        evaluator = gpusewer.LayoutEvaluator(problem, backend)
+        genes = np.random.default_rng(seed).uniform(*evaluator.bounds, (37, len(evaluator.shortest_paths)))
+        genes[:20] = np.where(genes[:20] * 1000 % 1 < 0.25, genes[:20], evaluator.shortest_paths)
+        genes[-1, 0] = np.nan
+        cost, violation = evaluator(genes)
+        assert np.isinf([cost[-1], violation[-1]]).all()
+        assert np.array([cost, violation]) == pytest.approx(np.array(gpusewer.LayoutEvaluator(problem, "numpy")(genes)), rel=1e-6)
+        for candidate, priced, broken in zip(genes[:-1], cost, violation, strict=False):
+            if np.isinf(priced):
+                looped += 1
+                with pytest.raises(gpusewer.InputError):
+                    evaluator.decode(candidate)
+            elif not broken:
+                valid += 1
+                audit = gpusewer.check(problem, evaluator.decode(candidate), strict=True)
+                assert (audit.feasible, audit.cost) == (True, pytest.approx(priced, rel=1e-4))
+    assert valid > 20 and looped > 20
+
+
+def test_choices_name_the_genes():
+    evaluator = gpusewer.LayoutEvaluator(gpusewer.load("grid-12/layout"), "numpy")
+    design = evaluator.decode(evaluator.shortest_paths)
+    drains = {node: pipe for node, pipe, cut in zip(design.from_nodes, design.pipes, design.cut, strict=True) if not cut}
+    assert [links[int(gene)] for links, gene in zip(evaluator.choices.values(), evaluator.shortest_paths, strict=False)] == list(map(drains.get, evaluator.choices))

@@ -1,0 +1,114 @@
+import itertools
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gpusewer
+from gpusewer.backends import host_backend
+from gpusewer.layout.graph import Graph
+from gpusewer.layout.ranking import ranked_layouts
+from gpusewer.sizing.exact import size_exactly
+from gpusewer.solve.methods import LAYOUT_METHODS
+from tests.support.problems import KINDS, RISING, RULES, make_problem, random_network
+
+GRID = gpusewer.load("grid-12/layout")
+
+
+def every_tree(graph):
+    for drain in itertools.product(*graph.options):
+        layout = np.array([*drain, *[0] * graph.links])
+        cuts = np.flatnonzero(graph.heads(layout)[1])
+        for flags in itertools.product((0, 1), repeat=len(cuts)):
+            layout[graph.nodes + cuts] = flags
+            try:
+                yield graph.tree(layout)
+            except gpusewer.InputError:
+                break
+
+
+def small_graph(folder, seed, kind="gravity"):
+    nodes, pipes = random_network(seed, 6, 2, 1 + seed % 3 // 2)
+    layout = ("all-links", "spanning-tree")[seed % 4 == 1]
+    for pipe in pipes if layout == "all-links" else ():
+        pipe["inflow_lps"] = 6
+    pipes[2]["one_way"] = True
+    if seed % 2:
+        for node in (nodes[-1], nodes[-3]):
+            node |= {"outfall": True, "outfall_cost": 3000 * seed}
+    return make_problem(folder / str(seed), nodes, pipes, RULES | KINDS[kind][0], KINDS[kind][1], layout)
+
+
+@pytest.mark.parametrize("kind", ["gravity", "pumped"])
+def test_the_default_finds_what_trying_every_layout_finds(tmp_path, compiler, kind):
+    solved, opened = 0, set()
+    for seed in range(8):
+        problem = small_graph(tmp_path, seed, kind)
+        costs = [each.audit.cost for tree in every_tree(Graph(problem)) if (each := size_exactly(tree, host_backend()).best)]
+        if not costs:
+            with pytest.raises(gpusewer.NoDesignError, match="No layout that was tried"):
+                gpusewer.optimize(problem)
+            continue
+        result = gpusewer.optimize(problem)
+        assert result.cost == pytest.approx(min(costs), rel=1e-7)
+        assert result.lower_bound is None
+        solved, opened = solved + 1, opened | {result.breakdown.get("outfalls", 0) > 0} if seed % 2 else opened
+    assert solved >= 5
+    assert opened == {True, False}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_trees_are_ranked_as_a_full_listing_ranks_them(tmp_path, seed):
+    graph = Graph(make_problem(tmp_path, *random_network(seed, 6, 4, 1 + seed % 2), RULES, RISING, "spanning-tree"))
+    listed = sorted(tree.length @ tree.flow for tree in every_tree(graph))
+    ranked = list(ranked_layouts(graph))
+    assert [total for total, _ in ranked] == pytest.approx(listed)
+    assert [(tree := graph.tree(layout)).length @ tree.flow for _, layout in ranked] == pytest.approx(listed)
+    assert len({layout.tobytes() for _, layout in ranked}) == len(listed) > 5
+
+
+@pytest.mark.parametrize("method", LAYOUT_METHODS)
+def test_every_method_on_every_back_end_ignores_the_tables_layout(backend, method):
+    links = GRID.links
+    scrambled = replace(GRID, links=replace(links, cut=~links.cut))
+    settings = {"backend": backend, "evaluations": 20_000 if method == "lq-pso" else 1000}
+    result = gpusewer.optimize(GRID, method, **settings)
+    assert result.cost < 30_000
+    assert gpusewer.optimize(scrambled, method, **settings).history == result.history
+    assert (result.lower_bound, result.gap) == (None, None)
+
+
+@pytest.mark.parametrize("method", LAYOUT_METHODS)
+def test_every_method_keeps_one_way_links_and_chooses_among_outfalls(tmp_path, method):
+    problem = small_graph(tmp_path, 3, "pumped")
+    design = gpusewer.optimize(problem, method, evaluations=20_000 if method == "lq-pso" else 2000).design
+    assert design.from_nodes[2] == problem.nodes.names[problem.links.start[2]]
+    assert "outfalls" in gpusewer.check(problem, design, strict=True).breakdown
+
+
+def test_the_thread_count_does_not_change_the_default(compiler):
+    problem = gpusewer.load("grid-40/layout")
+    one, three = (gpusewer.optimize(problem, evaluations=60_000, threads=threads) for threads in (1, 3))
+    assert one.history == three.history
+    assert one.cost <= 85_717 * 1.001
+
+
+@pytest.mark.parametrize(("method", "published"), [("aco-tga-nlp", 1.98e6), ("aco-nlp", 4.93e6)])
+def test_the_ants_beat_their_paper(compiler, method, published):
+    assert gpusewer.optimize(gpusewer.load("li-matthew/layout"), method, evaluations=40_000).cost < published
+
+
+@pytest.mark.parametrize("name", ["grid-40/layout", "flat-144/layout"])
+def test_one_pass_levels_are_as_good_as_bfgs(name):
+    one_pass, bfgs = (gpusewer.optimize(gpusewer.load(name), "aco-nlp", evaluations=300, parameters={"slopes": way}) for way in ("one-pass", "bfgs"))
+    assert one_pass.cost <= bfgs.cost * (1 + 1e-6) <= one_pass.cost * 1.01
+
+
+def test_alternatives_are_distinct_valid_and_in_order(tmp_path, cli):
+    assert cli("optimize", "grid-40/layout", "--alternatives", 10, "--evaluations", 20_000, "--out", tmp_path).status == 0
+    costs, files = json.loads((tmp_path / "summary.json").read_text())["alternatives"], sorted((tmp_path / "alternatives").iterdir())
+    designs = [gpusewer.read_design(file) for file in files]
+    audits = [gpusewer.check(gpusewer.load(tmp_path), design) for design in designs]
+    assert costs == sorted(costs) == pytest.approx([audit.cost for audit in audits if audit.feasible], rel=1e-6)
+    assert len({(design.from_nodes, design.cut.tobytes()) for design in designs}) == 10
