@@ -30,12 +30,19 @@ def main() -> None:
         f"{name}, {encoding}": gpusewer.Evaluator(gpusewer.load(name), encoding, "numpy")._scorer.plan.source
         for name, encoding in (("mays-wenzel", "diameters"), ("grid-144", "slopes"), ("li-matthew", "depths"))
     }
-    sources |= {"": search_source(), "li-matthew": gpusewer.LayoutEvaluator(gpusewer.load("li-matthew/layout"), "numpy")._scorer.source}
+    sources |= {
+        "": search_source(),
+        "li-matthew": gpusewer.LayoutEvaluator(gpusewer.load("li-matthew/layout"), "numpy")._scorer.source,
+    }
     print("| kernel | registers | stack, bytes | occupancy, on paper |\n| --- | --: | --: | --: |")
     for case, source in sources.items():
-        found = re.findall(r"entry function '(\w+)'.*?(\d+) bytes stack.*?Used (\d+) registers", compile_log(source, ARCH), re.DOTALL)
+        found = re.findall(
+            r"entry function '(\w+)'.*?(\d+) bytes stack.*?Used (\d+) registers", compile_log(source, ARCH), re.DOTALL
+        )
         for name, stack, registers in found:
-            print(f"| `{name}`{f' ({case})' if case else ''} | {registers} | {stack} | {occupancy(int(registers)):.0%} |")
+            print(
+                f"| `{name}`{f' ({case})' if case else ''} | {registers} | {stack} | {occupancy(int(registers)):.0%} |"
+            )
 
 
 if __name__ == "__main__":

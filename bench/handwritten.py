@@ -12,7 +12,12 @@ def tables_of(evaluator) -> dict:
     corridor, tree = evaluator._scorer.plan.corridor, evaluator._scorer.tree
     found = {name: getattr(corridor, name) for name in ("top_up", "bottom_up", "top_down", "rise_min")}
     found |= dict(zip(("low", "high"), evaluator.bounds, strict=True))
-    return found | {"order": np.array(tree.order), "next": tree.next_pipe, "length": tree.length, "sizes": tree.problem.rules.catalogue}
+    return found | {
+        "order": np.array(tree.order),
+        "next": tree.next_pipe,
+        "length": tree.length,
+        "sizes": tree.problem.rules.catalogue,
+    }
 
 
 class MaysWenzel:
@@ -24,9 +29,15 @@ class MaysWenzel:
         deep = np.where(big, shallow[0], 5.94 * feet - 9.64), np.where(big, shallow[1], (1.17 + 0.5 * feet) / FOOT)
         self.low, self.high, self.steps = tables["low"], tables["high"], []
         for pipe in tables["order"].tolist():
-            prices = np.stack([np.array(shallow).T, np.array(deep).T], axis=1).reshape(-1, 2).T * tables["length"][pipe] / FOOT
+            prices = (
+                np.stack([np.array(shallow).T, np.array(deep).T], axis=1).reshape(-1, 2).T
+                * tables["length"][pipe]
+                / FOOT
+            )
             limits = [tables[name][pipe] for name in ("top_up", "bottom_up", "top_down", "rise_min")]
-            self.steps.append((pipe, int(tables["next"][pipe]), *(table.astype(np.float32) for table in (*limits, *prices))))
+            self.steps.append(
+                (pipe, int(tables["next"][pipe]), *(table.astype(np.float32) for table in (*limits, *prices)))
+            )
         self.lists = [[part.tolist() if isinstance(part, np.ndarray) else part for part in step] for step in self.steps]
 
     def many(self, population: np.ndarray) -> np.ndarray:
@@ -61,6 +72,8 @@ class MaysWenzel:
             up = max(top_up[size], depths[pipe])
             down = max(top_down[size], up + rise[size])
             band = 2 * size + (up + down >= 6.096)
-            total += fixed[band] + rate[band] * (up + down) / 2 + (up / FOOT) ** 2 + PENALTY * max(up - bottom_up[size], 0)
+            total += (
+                fixed[band] + rate[band] * (up + down) / 2 + (up / FOOT) ** 2 + PENALTY * max(up - bottom_up[size], 0)
+            )
             sizes[below], depths[below] = max(sizes[below], size), max(depths[below], down)
         return total + (depths[-1] / FOOT) ** 2

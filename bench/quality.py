@@ -81,7 +81,9 @@ def layout(seeds, few):
 def streets():
     problem = gpusewer.generate_city(2000, layout="all-links")
     result, plain = gpusewer.optimize(problem), shortest_paths(problem)
-    print(f"\n2,000 links: {result.cost:,.0f} in {result.seconds:.0f} s, {1 - result.cost / plain:.1%} below the shortest paths, {plain:,.0f}.")
+    print(
+        f"\n2,000 links: {result.cost:,.0f} in {result.seconds:.0f} s, {1 - result.cost / plain:.1%} below the shortest paths, {plain:,.0f}."
+    )
 
 
 if __name__ == "__main__":
@@ -91,6 +93,10 @@ if __name__ == "__main__":
     parser.add_argument("--layout-seeds", type=int, default=2, help="for layout runs of a full budget, which are slow")
     asked = parser.parse_args()
     print(host_backend().description)
-    parts = {"fixed": lambda: fixed(asked.seeds), "layout": lambda: layout(asked.seeds, asked.layout_seeds), "streets": streets}
+    parts = {
+        "fixed": lambda: fixed(asked.seeds),
+        "layout": lambda: layout(asked.seeds, asked.layout_seeds),
+        "streets": streets,
+    }
     for part in asked.parts:
         parts[part]()

@@ -52,10 +52,14 @@ def scalar_build(problem):
 
 
 def against_numpy():
-    print("\n| network | candidates | `cpu`, ns a pipe | × `numpy` | × scalar build | × NumPy by hand |\n| --- | --: | --: | --: | --: | --: |")
+    print(
+        "\n| network | candidates | `cpu`, ns a pipe | × `numpy` | × scalar build | × NumPy by hand |\n| --- | --: | --: | --: | --: | --: |"
+    )
     for name, count in (("mays-wenzel", 250_000), ("grid-144", 50_000)):
         problem = gpusewer.load(name)
-        evaluators = {each: gpusewer.Evaluator(problem, backend=each) for each in ("numpy", "cpu")} | {"scalar": scalar_build(problem)}
+        evaluators = {each: gpusewer.Evaluator(problem, backend=each) for each in ("numpy", "cpu")} | {
+            "scalar": scalar_build(problem)
+        }
         genes, by_hand = random_population(evaluators["cpu"], count), ""
         times = side_by_side(evaluators, genes, 3)
         if name == "mays-wenzel":
@@ -63,29 +67,55 @@ def against_numpy():
             assert np.isclose(model.many(genes), evaluators["cpu"](genes).penalised(1e7), rtol=1e-4).mean() > 0.999
             by_hand = f"{least_time(lambda: model.many(genes)) / times['cpu']:.0f}"  # noqa: B023
         each = times["cpu"] / genes.size * 1e9
-        print(f"| {name} | {count:,} | {each:.2f} | {times['numpy'] / times['cpu']:.0f} | {times['scalar'] / times['cpu']:.1f} | {by_hand} |")
+        print(
+            f"| {name} | {count:,} | {each:.2f} | {times['numpy'] / times['cpu']:.0f} | {times['scalar'] / times['cpu']:.1f} | {by_hand} |"
+        )
 
 
 def by_size(backend):
     library, threads = backend.compiler.load(PEAKS), backend.threads
     with ThreadPoolExecutor(threads) as pool:
         rounds, memory = 5_000_000, np.ones((threads, 400_000_000 // 4), dtype=np.float32)
-        flops = threads * rounds * 12 * 32 / least_time(lambda: list(pool.map(library.multiply, [ctypes.c_long(rounds)] * threads)))
-        read = memory.nbytes / least_time(lambda: list(pool.map(lambda row: library.read(row.ctypes, ctypes.c_long(len(row) // 16)), memory)))
+        flops = (
+            threads
+            * rounds
+            * 12
+            * 32
+            / least_time(lambda: list(pool.map(library.multiply, [ctypes.c_long(rounds)] * threads)))
+        )
+        read = memory.nbytes / least_time(
+            lambda: list(pool.map(lambda row: library.read(row.ctypes, ctypes.c_long(len(row) // 16)), memory))
+        )
     print(f"\nPeaks, measured: {flops / 1e9:.0f} GFLOP/s in multiply-adds, and {read / 1e9:.1f} GB/s read from memory.")
-    print("\n| network | pipes | ns a pipe | × the first row | genes read, share of peak | time in peak multiply-adds |\n| --- | --: | --: | --: | --: | --: |")
+    print(
+        "\n| network | pipes | ns a pipe | × the first row | genes read, share of peak | time in peak multiply-adds |\n| --- | --: | --: | --: | --: | --: |"
+    )
     first = None
-    for problem in (gpusewer.generate_city(20), gpusewer.generate_city(1000), gpusewer.generate_city(10_000), gpusewer.load("mays-wenzel")):
-        evaluators, pipes = {each: gpusewer.Evaluator(problem, backend=each) for each in ("numpy", "cpu")}, len(problem.links)
+    for problem in (
+        gpusewer.generate_city(20),
+        gpusewer.generate_city(1000),
+        gpusewer.generate_city(10_000),
+        gpusewer.load("mays-wenzel"),
+    ):
+        evaluators, pipes = (
+            {each: gpusewer.Evaluator(problem, backend=each) for each in ("numpy", "cpu")},
+            len(problem.links),
+        )
         genes = random_population(evaluators["cpu"], max(4000, 5_000_000 // pipes))
         took = side_by_side(evaluators, genes, 0.7)["cpu"]
         each = took / len(genes) / pipes
         first = first or each
-        print(f"| {problem.name.split()[0].lower()} | {pipes:,} | {each * 1e9:.2f} | {each / first:.1f} | {genes.nbytes / took / read:.0%} | {each * flops / 2:.0f} |")
+        print(
+            f"| {problem.name.split()[0].lower()} | {pipes:,} | {each * 1e9:.2f} | {each / first:.1f} | {genes.nbytes / took / read:.0%} | {each * flops / 2:.0f} |"
+        )
 
 
 def generations():
-    print("\n| network | " + " | ".join(f"`{name}`" for name in ("hs", "pso", "aco", "sa")) + " |\n| --- | --: | --: | --: | --: |")
+    print(
+        "\n| network | "
+        + " | ".join(f"`{name}`" for name in ("hs", "pso", "aco", "sa"))
+        + " |\n| --- | --: | --: | --: | --: |"
+    )
     for name in ("mays-wenzel", "banjaran", "grid-144"):
         scorer, ratios = gpusewer.Evaluator(gpusewer.load(name), backend="cpu")._scorer, []
         for method in ("hs", "pso", "aco", "sa"):

@@ -67,11 +67,16 @@ class Corridor:
         if margin:
             least = np.where(least < _SMALL_FALL, least + _FALL_MARGIN, least)
         top_up, bottom_up, top_down, bottom_down = _depth_limits(tree)
-        pinned = np.array([(bottom - top < 1e-9).all(axis=1) for top, bottom in ((top_up, bottom_up), (top_down, bottom_down))])
+        pinned = np.array(
+            [(bottom - top < 1e-9).all(axis=1) for top, bottom in ((top_up, bottom_up), (top_down, bottom_down))]
+        )
         lattice = Lattice(step, tree.problem.nodes.ground[[tree.up, tree.down]], pinned)
         if step:
             free = ~pinned.any(axis=0)
-            least[free], most[free] = np.ceil(least[free] / step - 1e-10) * step, np.floor(most[free] / step + 1e-10) * step
+            least[free], most[free] = (
+                np.ceil(least[free] / step - 1e-10) * step,
+                np.floor(most[free] / step + 1e-10) * step,
+            )
             top_down, bottom_down = lattice.deeper(top_down, 1), lattice.shallower(bottom_down, 1)
         rise_min, rise_max = least - ground_fall(tree)[:, None], most - ground_fall(tree)[:, None]
         misfit = np.where(rise_min > rise_max + TOLERANCE, 2 - most / np.maximum(least, 1e-12), 0.0)
@@ -159,7 +164,9 @@ class Corridor:
         try:
             price.require(sound, "gives no finite number", **values)
         except InputError as error:
-            raise InputError(f"{str(error)[:-1]}, for pipe {self.tree.names[int(sound.all(axis=1).argmin())]}.") from None
+            raise InputError(
+                f"{str(error)[:-1]}, for pipe {self.tree.names[int(sound.all(axis=1).argmin())]}."
+            ) from None
         return result
 
 

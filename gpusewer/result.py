@@ -21,8 +21,28 @@ from gpusewer.model.problem import Problem
 
 FORMAT = 1
 SUMMARY_FILE, REPORT_FILE, ALTERNATIVES = "summary.json", "report.html", "alternatives"
-_OURS = {SUMMARY_FILE, REPORT_FILE, ALTERNATIVES, DESIGN_FILE, PROBLEM_FILE, "nodes.csv", "pipes.csv", *ATTACHMENTS.values()}
-_STORED = ("cost", "lower_bound", "method", "encoding", "backend", "seed", "evaluations", "seconds", "stopped", "parameters")
+_OURS = {
+    SUMMARY_FILE,
+    REPORT_FILE,
+    ALTERNATIVES,
+    DESIGN_FILE,
+    PROBLEM_FILE,
+    "nodes.csv",
+    "pipes.csv",
+    *ATTACHMENTS.values(),
+}
+_STORED = (
+    "cost",
+    "lower_bound",
+    "method",
+    "encoding",
+    "backend",
+    "seed",
+    "evaluations",
+    "seconds",
+    "stopped",
+    "parameters",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,7 +87,9 @@ class Result:
         summary |= {"gap": self.gap, "history": self.history, "alternatives": [cost for cost, _ in self.alternatives]}
         costs = [cost for cost in self.runs if cost is not None]
         spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
-        return summary | {"runs": {"costs": self.runs, **spread, "spread": statistics.stdev(costs) if costs[1:] else 0.0}}
+        return summary | {
+            "runs": {"costs": self.runs, **spread, "spread": statistics.stdev(costs) if costs[1:] else 0.0}
+        }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the result folder, whole or not at all. It replaces an earlier result, and keeps other files there."""
@@ -98,7 +120,9 @@ def require_result_place(folder: Path) -> None:
     require_writable(folder)
     holds_result = (folder / SUMMARY_FILE).is_file() and (folder / DESIGN_FILE).is_file()
     if folder.is_dir() and not holds_result and (taken := sorted(_OURS & {path.name for path in folder.iterdir()})):
-        raise InputError(f"{folder} holds no earlier result, and saving there would replace its {taken[0]}; name another folder")
+        raise InputError(
+            f"{folder} holds no earlier result, and saving there would replace its {taken[0]}; name another folder"
+        )
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

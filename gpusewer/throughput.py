@@ -52,7 +52,9 @@ def side_by_side(evaluators: dict[str, Evaluator], population: np.ndarray, secon
                 if best[name] == np.inf:
                     expected = as_host_array(cost) if expected is None else expected
                     if not np.isclose(as_host_array(cost), expected, rtol=1e-3).mean() > 0.97:
-                        raise BackendError(f"{name} does not give the costs that {next(iter(evaluators))} gives, so it was not timed")
+                        raise BackendError(
+                            f"{name} does not give the costs that {next(iter(evaluators))} gives, so it was not timed"
+                        )
                 best[name] = min(best[name], took)
                 if time.perf_counter() - began > seconds / 3:
                     break
@@ -76,7 +78,13 @@ def measure(quick: bool, tell: Callable[[str], None]) -> dict[str, Any]:
                 times = side_by_side(evaluators, random_population(evaluators["numpy"], count), 0.05 if quick else 0.3)
                 case = {"network": network, "pipes": pipes, "encoding": encoding, "population": count}
                 rows += [
-                    case | {"backend": name, "designs_per_second": count / took, "ns_per_pipe": took / count / pipes * 1e9, "times_numpy": times["numpy"] / took}
+                    case
+                    | {
+                        "backend": name,
+                        "designs_per_second": count / took,
+                        "ns_per_pipe": took / count / pipes * 1e9,
+                        "times_numpy": times["numpy"] / took,
+                    }
                     for name, took in times.items()
                 ]
     return {"format": FORMAT, "hardware": hardware, "rows": rows}
@@ -87,13 +95,28 @@ def save(found: dict[str, Any], folder: Path) -> None:
 
     with whole_file(folder / "bench.json") as spare:
         spare.write_text(json.dumps(found, indent=2) + "\n", encoding="utf-8")
-    figure, networks = Figure(figsize=(12, 4.2), layout="constrained"), list(dict.fromkeys(row["network"] for row in found["rows"]))
+    figure, networks = (
+        Figure(figsize=(12, 4.2), layout="constrained"),
+        list(dict.fromkeys(row["network"] for row in found["rows"])),
+    )
     for axes, encoding in zip(figure.subplots(1, 3, sharey=True), ENCODINGS, strict=True):
-        for (colour, network), (backend, style) in product(enumerate(networks), zip(BACKENDS, ("s-.", "o-", "x:"), strict=True)):
-            rows = [row for row in found["rows"] if (row["network"], row["encoding"], row["backend"]) == (network, encoding, backend)]
+        for (colour, network), (backend, style) in product(
+            enumerate(networks), zip(BACKENDS, ("s-.", "o-", "x:"), strict=True)
+        ):
+            rows = [
+                row
+                for row in found["rows"]
+                if (row["network"], row["encoding"], row["backend"]) == (network, encoding, backend)
+            ]
             if rows:
                 speeds = [1e3 / row["ns_per_pipe"] for row in rows]
-                axes.loglog([row["population"] for row in rows], speeds, style, color=f"C{colour}", label=f"{network}, {backend}")
+                axes.loglog(
+                    [row["population"] for row in rows],
+                    speeds,
+                    style,
+                    color=f"C{colour}",
+                    label=f"{network}, {backend}",
+                )
         axes.set(title=encoding, xlabel="candidates in a launch")
     figure.supylabel("million pipes a second")
     figure.suptitle(found["hardware"].get("cuda") or found["hardware"]["processor"])

@@ -24,7 +24,9 @@ def test_the_audit_accepts_exactly_the_window(tmp_path, rules):
     least, most = (edge.item() for edge in slope_windows(problem.rules, tree.flow))
 
     def valid(slope):
-        return gpusewer.check(problem, tree.design(np.array([0.3]), np.array([1.0]), np.array([1 + 10 * slope])), strict=True).feasible
+        return gpusewer.check(
+            problem, tree.design(np.array([0.3]), np.array([1.0]), np.array([1 + 10 * slope])), strict=True
+        ).feasible
 
     assert [valid(slope) for slope in (least * 0.9999, least, most, most * 1.0001)] == [False, True, True, False]
 

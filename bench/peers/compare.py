@@ -34,7 +34,9 @@ def install(name):
 def run(name, tables):
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder) / "in.npz", **tables)
-        subprocess.run([install(name), HERE / "run_peer.py", name, "in.npz", str(EVALUATIONS), "out.json"], cwd=folder, check=True)
+        subprocess.run(
+            [install(name), HERE / "run_peer.py", name, "in.npz", str(EVALUATIONS), "out.json"], cwd=folder, check=True
+        )
         return json.loads((Path(folder) / "out.json").read_text())
 
 
@@ -46,7 +48,9 @@ def ours(problem, **settings):
 def swarms():
     problem = gpusewer.load("mays-wenzel")
     evaluator = gpusewer.Evaluator(problem, backend="numpy")
-    print("| peer | its cost | its seconds | our cost | our seconds | × as fast |\n| --- | --: | --: | --: | --: | --: |")
+    print(
+        "| peer | its cost | its seconds | our cost | our seconds | × as fast |\n| --- | --: | --: | --: | --: | --: |"
+    )
     for name in ("pyswarms", "niapy", "mealpy"):
         found, result = run(name, tables_of(evaluator)), ours(problem, method="pso", evaluations=EVALUATIONS)
         audit = gpusewer.check(problem, evaluator.decode(found["genes"]), strict=True)
@@ -56,18 +60,40 @@ def swarms():
 
 
 def sizing():
-    print("\n| pipes | pysewer's cost | limits that it breaks | its seconds | of them after its flows | our cost | our seconds | × as fast |")
+    print(
+        "\n| pipes | pysewer's cost | limits that it breaks | its seconds | of them after its flows | our cost | our seconds | × as fast |"
+    )
     print("| --: | --: | --: | --: | --: | --: | --: | --: |")
     for pipes in (1000, 10_000):
         # pysewer matches inverts and takes a constant peak factor.
         city = gpusewer.generate_city(pipes)
-        city = replace(city, rules=replace(city.rules, junction="invert"), flow=replace(city.flow, peak_factor=Formula.parse(3)))
+        city = replace(
+            city, rules=replace(city.rules, junction="invert"), flow=replace(city.flow, peak_factor=Formula.parse(3))
+        )
         tree, nodes = Tree.fixed(city), city.nodes
-        found = run("pysewer", {"people": nodes.loads[:, 1], "ground": nodes.ground, "up": tree.up, "down": tree.down, "length": tree.length, "sizes": city.rules.catalogue})
+        found = run(
+            "pysewer",
+            {
+                "people": nodes.loads[:, 1],
+                "ground": nodes.ground,
+                "up": tree.up,
+                "down": tree.down,
+                "length": tree.length,
+                "sizes": city.rules.catalogue,
+            },
+        )
         diameter, up, down = np.array(found["design"]).T
-        audit, result = gpusewer.check(city, tree.design(diameter, nodes.ground[tree.up] - up, nodes.ground[tree.down] - down)), ours(city)
-        theirs = f"{audit.cost:,.0f} | {len(audit.violations):,} | {found['seconds']:.1f} | {found['without_flows']:.1f}"
-        print(f"| {pipes:,} | {theirs} | {result.cost:,.0f} | {result.seconds:.2f} | {found['seconds'] / result.seconds:.0f} |", flush=True)
+        audit, result = (
+            gpusewer.check(city, tree.design(diameter, nodes.ground[tree.up] - up, nodes.ground[tree.down] - down)),
+            ours(city),
+        )
+        theirs = (
+            f"{audit.cost:,.0f} | {len(audit.violations):,} | {found['seconds']:.1f} | {found['without_flows']:.1f}"
+        )
+        print(
+            f"| {pipes:,} | {theirs} | {result.cost:,.0f} | {result.seconds:.2f} | {found['seconds'] / result.seconds:.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,13 @@ def pyswarms(tables, evaluations):
     model = MaysWenzel(tables)
     np.random.seed(1)
     start = time.perf_counter()
-    swarm = GlobalBestPSO(SWARM, len(model.low), {"c1": 1.49, "c2": 1.49, "w": 0.72}, bounds=(model.low, model.high), bh_strategy="nearest")
+    swarm = GlobalBestPSO(
+        SWARM,
+        len(model.low),
+        {"c1": 1.49, "c2": 1.49, "w": 0.72},
+        bounds=(model.low, model.high),
+        bh_strategy="nearest",
+    )
     genes = swarm.optimize(model.many, evaluations // SWARM, verbose=False)[1]
     return {"seconds": time.perf_counter() - start, "genes": genes.tolist()}
 
@@ -38,7 +44,9 @@ def niapy(tables, evaluations):
             return model.one(genes)
 
     start = time.perf_counter()
-    genes = ParticleSwarmAlgorithm(population_size=SWARM, seed=1).run(Task(Sewer(len(model.low), model.low, model.high), max_evals=evaluations))[0]
+    genes = ParticleSwarmAlgorithm(population_size=SWARM, seed=1).run(
+        Task(Sewer(len(model.low), model.low, model.high), max_evals=evaluations)
+    )[0]
     return {"seconds": time.perf_counter() - start, "genes": genes.tolist()}
 
 
@@ -57,20 +65,29 @@ def pysewer(tables, _):
     from pysewer import optimization
 
     settings, graph = optimization.get_config().optimization, networkx.DiGraph()
-    settings.tmin = settings.min_trench_depth = settings.inflow_trench_depth = 1.2  # the least cover, over the smallest pipe
+    settings.tmin = settings.min_trench_depth = settings.inflow_trench_depth = (
+        1.2  # the least cover, over the smallest pipe
+    )
     settings.daily_wastewater_person, settings.peak_factor, settings.max_depth_ratio = 0.16, 3.0, 0.8
     settings.velocity_min, settings.velocity_max = 0.6, 5.0
     for node, people in enumerate(tables["people"].tolist()):
-        graph.add_node(node, node_type="building" if people else "wwtp", block_population=people, elevation=tables["ground"][node])
+        graph.add_node(
+            node, node_type="building" if people else "wwtp", block_population=people, elevation=tables["ground"][node]
+        )
     pipes = list(zip(tables["up"].tolist(), tables["down"].tolist(), strict=True))
     for (up, down), length in zip(pipes, tables["length"].tolist(), strict=True):
         graph.add_edge(up, down, distance=length, profile=[(0, tables["ground"][up]), (length, tables["ground"][down])])
     start = time.perf_counter()
     graph = optimization.estimate_peakflow(graph)
     flows = time.perf_counter()
-    graph = optimization.calculate_hydraulic_parameters(graph, [0], diameters=tables["sizes"].tolist(), include_private_sewer=True)
+    graph = optimization.calculate_hydraulic_parameters(
+        graph, [0], diameters=tables["sizes"].tolist(), include_private_sewer=True
+    )
     end = time.perf_counter()
-    design = [(edge["diameter"], *(float(edge["trench_depth_profile"][at][1]) for at in (0, -1))) for edge in (graph.edges[pipe] for pipe in pipes)]
+    design = [
+        (edge["diameter"], *(float(edge["trench_depth_profile"][at][1]) for at in (0, -1)))
+        for edge in (graph.edges[pipe] for pipe in pipes)
+    ]
     return {"seconds": end - start, "without_flows": end - flows, "design": design}
 
 
@@ -78,5 +95,7 @@ if __name__ == "__main__":
     name, source, budget, target = sys.argv[1:]
     logging.disable(logging.CRITICAL)
     with contextlib.redirect_stdout(None):
-        found = {run.__name__: run for run in (pyswarms, niapy, mealpy, pysewer)}[name](dict(np.load(source)), int(budget))
+        found = {run.__name__: run for run in (pyswarms, niapy, mealpy, pysewer)}[name](
+            dict(np.load(source)), int(budget)
+        )
     Path(target).write_text(json.dumps(found))

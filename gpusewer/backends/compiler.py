@@ -20,7 +20,7 @@ import platformdirs
 from gpusewer.errors import BackendError
 
 _FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC", "-pthread", "-w")
-_TUNINGS = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
+_TUNINGS = (["-march=native", "-mprefer-vector-width=512"], ["-mcpu=native"])
 
 
 @cache
@@ -91,4 +91,4 @@ def _find_compiler(named: str, own_flags: str, path: str) -> Compiler:
 
     version = ask("--version").stdout.partition("\n")[0]
     tunings = (flags for flags in _TUNINGS if not ask(*flags, "-Werror", "-E", "-x", "c++", "-").returncode)
-    return Compiler((*command, *_FLAGS, *(shlex.split(own_flags) or next(tunings, ()))), version)
+    return Compiler((*command, *_FLAGS, *(shlex.split(own_flags) or next(tunings, []))), version)

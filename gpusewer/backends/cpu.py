@@ -71,7 +71,9 @@ class CpuBackend(Backend):
         work = groups * sum(call.items * call.work for call in calls)
         piece = 0
         if len(calls) == 1:
-            piece = min(256 * max(1, _SLICE_WORK // (256 * calls[0].work)), -(-calls[0].items // (16 * self.threads)) * 16)
+            piece = min(
+                256 * max(1, _SLICE_WORK // (256 * calls[0].work)), -(-calls[0].items // (16 * self.threads)) * 16
+            )
 
         def launch(first: int, steps: int) -> None:
             threads = min(self.threads, 1 + work * steps // _PIPES_A_THREAD)

@@ -33,7 +33,9 @@ class CudaBackend(Backend):
         try:
             import cupy
         except ImportError as error:
-            raise BackendError('cuda: CuPy is not installed. With an NVIDIA GPU, run: pip install ".[cuda13]"') from error
+            raise BackendError(
+                'cuda: CuPy is not installed. With an NVIDIA GPU, run: pip install ".[cuda13]"'
+            ) from error
         try:
             device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
         except Exception as error:

@@ -16,8 +16,16 @@ from gpusewer.model.problem import Costs
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _TESTS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _FUNCTIONS = {
-    **{"exp": "exponential", "log": "logarithm", "sqrt": "root", "abs": "magnitude", "neg": "-", "pow": "power"},
-    **{"ceil": "round_up", "floor": "round_down", "min": "lesser", "max": "greater"},
+    "exp": "exponential",
+    "log": "logarithm",
+    "sqrt": "root",
+    "abs": "magnitude",
+    "neg": "-",
+    "pow": "power",
+    "ceil": "round_up",
+    "floor": "round_down",
+    "min": "lesser",
+    "max": "greater",
 }
 _INCLUDE = re.compile(r'^#include "(.+)"\n|^#pragma once\n', re.MULTILINE)
 
@@ -91,6 +99,12 @@ def print_function(name: str, parameters: str, root: Node, variables: Mapping[st
 
 def print_prices(costs: Costs) -> str:
     """The four prices in doubles, each as f(D, Q, L, depth or height); a pipe's is by the metre."""
-    names, parameters = {"D": "D", "Q": "Q", "L": "L", "depth": "x", "height": "x"}, "double D, double Q, double L, double x"
-    prices = [print_function(f"{name}_price", parameters, price.root, names, "double") for name, price in costs.per_unit.items()]
+    names, parameters = (
+        {"D": "D", "Q": "Q", "L": "L", "depth": "x", "height": "x"},
+        "double D, double Q, double L, double x",
+    )
+    prices = [
+        print_function(f"{name}_price", parameters, price.root, names, "double")
+        for name, price in costs.per_unit.items()
+    ]
     return kernel_source("doubles.cuh") + "".join(prices)

@@ -14,7 +14,16 @@ from gpusewer.cli.output import tell
 from gpusewer.errors import GpusewerError, InputWarning, NoDesignError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (optimize.optimize, check.check, init.init, export.export, verify.verify, examples.examples, doctor.doctor, bench.bench):
+for _command in (
+    optimize.optimize,
+    check.check,
+    init.init,
+    export.export,
+    verify.verify,
+    examples.examples,
+    doctor.doctor,
+    bench.bench,
+):
     app.command()(_command)
 
 
@@ -25,7 +34,9 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Finds the cheapest sewer network that keeps a design code.
 
     Exit status: 0 valid, 1 no valid design or a broken rule, 2 bad input.

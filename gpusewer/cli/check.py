@@ -16,7 +16,9 @@ _MOST_ROWS = 50
 
 def check(
     problem: ProblemArgument,
-    design: Annotated[Path | None, typer.Argument(help="A design table. By default, the result's own or the existing one.")] = None,
+    design: Annotated[
+        Path | None, typer.Argument(help="A design table. By default, the result's own or the existing one.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(help="Also write the report to this HTML file.")] = None,
     text_encoding: Annotated[str | None, typer.Option(help="Of the design table, where it cannot be told.")] = None,
     decimal: Annotated[str | None, typer.Option(help='Its decimal mark, "." or ",", where it cannot be told.')] = None,

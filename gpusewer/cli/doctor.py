@@ -9,7 +9,13 @@ import gpusewer
 from gpusewer.cli.output import say, say_table
 from gpusewer.errors import BackendError
 
-_EXTRAS = {"swmm": ("swmm",), "gis": ("pyogrio", "pyproj", "rasterio", "shapely"), "cad": ("ezdxf",), "excel": ("python_calamine", "xlsxwriter"), "cluster": ("distributed",)}
+_EXTRAS = {
+    "swmm": ("swmm",),
+    "gis": ("pyogrio", "pyproj", "rasterio", "shapely"),
+    "cad": ("ezdxf",),
+    "excel": ("python_calamine", "xlsxwriter"),
+    "cluster": ("distributed",),
+}
 
 
 def doctor() -> None:
@@ -17,7 +23,9 @@ def doctor() -> None:
     from gpusewer.backends import BACKENDS
     from gpusewer.backends.compiler import cache_folder
 
-    say(f"gpusewer {gpusewer.__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}")
+    say(
+        f"gpusewer {gpusewer.__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}"
+    )
     problem, rows = gpusewer.load("mays-wenzel"), []
     for name in BACKENDS:
         try:
@@ -31,7 +39,15 @@ def doctor() -> None:
             rows.append((name, "does not work", str(error).removeprefix(f"{name}: ")))
     say(f"Back ends (auto takes {next((name for name, state, _ in rows if state == 'works'), 'none')}):")
     say_table(rows, 3)
-    say(f"Compiled kernels are kept in: {cache_folder() or 'no cache, since its folder cannot be written or is open to others'}")
+    say(
+        f"Compiled kernels are kept in: {cache_folder() or 'no cache, since its folder cannot be written or is open to others'}"
+    )
     say("Extras:")
     found = {extra: all(map(importlib.util.find_spec, modules)) for extra, modules in _EXTRAS.items()}
-    say_table([(extra, "installed" if there else f'missing; in the gpusewer folder, run: pip install ".[{extra}]"') for extra, there in found.items()], 2)
+    say_table(
+        [
+            (extra, "installed" if there else f'missing; in the gpusewer folder, run: pip install ".[{extra}]"')
+            for extra, there in found.items()
+        ],
+        2,
+    )

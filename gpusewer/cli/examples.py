@@ -26,7 +26,13 @@ def examples(
 
     if name is None and out is None:
         problems = {name: gpusewer.load(path) for name, path in bundled().items()}
-        say_table([("name", "title", "layout", "pipes"), *((name, p.name, p.layout, str(len(p.links))) for name, p in problems.items())], 3)
+        say_table(
+            [
+                ("name", "title", "layout", "pipes"),
+                *((name, p.name, p.layout, str(len(p.links))) for name, p in problems.items()),
+            ],
+            3,
+        )
         return
     if name is None or out is None:
         raise InputError("to write a network, give both its name and --out")

@@ -15,7 +15,10 @@ ResultArgument = Annotated[Path, typer.Argument(help="A result folder.")]
 
 def export(
     result: ResultArgument,
-    to: Annotated[list[Path], typer.Option(help="A file ending in .inp, .gpkg, .geojson, .dxf, .xml (LandXML), .xlsx, .csv or .html.")],
+    to: Annotated[
+        list[Path],
+        typer.Option(help="A file ending in .inp, .gpkg, .geojson, .dxf, .xml (LandXML), .xlsx, .csv or .html."),
+    ],
 ) -> None:
     """Write a result for SWMM, GIS, CAD or a spreadsheet. The suffix chooses the format."""
     loaded = gpusewer.load_result(result)

@@ -11,9 +11,13 @@ from gpusewer.cli.output import say, tell
 
 
 def init(
-    source: Annotated[list[Path], Argument(help="A SWMM model, a workbook, CSV tables, GIS layers, or a folder of them.")],
+    source: Annotated[
+        list[Path], Argument(help="A SWMM model, a workbook, CSV tables, GIS layers, or a folder of them.")
+    ],
     out: Annotated[Path, Option(help="The folder for problem.toml and its tables.")],
-    rules: Annotated[str, Option(metavar="PRESET", help="default, ten-states, cpheeo, gb-50014, nbr-9649 or dwa-a110.")] = "default",
+    rules: Annotated[
+        str, Option(metavar="PRESET", help="default, ten-states, cpheeo, gb-50014, nbr-9649 or dwa-a110.")
+    ] = "default",
     layout: Annotated[str | None, Option(help="fixed, all-links or spanning-tree.")] = None,
     inflow_lps: Annotated[float | None, Option(min=0, help="Add this mean flow at every manhole.")] = None,
     flows: Annotated[str, Option(help="For SWMM: dry (dry-weather flows), engine (peaks of a run) or auto.")] = "auto",
@@ -32,7 +36,19 @@ def init(
     from gpusewer.sources.presets import load_preset
 
     dialect = Dialect(text_encoding, decimal)
-    request = Request(load_preset(rules), layout, inflow_lps, flows, terrain, buildings, tuple(outfall or ()), people, snap, dialect, tell)
+    request = Request(
+        load_preset(rules),
+        layout,
+        inflow_lps,
+        flows,
+        terrain,
+        buildings,
+        tuple(outfall or ()),
+        people,
+        snap,
+        dialect,
+        tell,
+    )
     log = create_problem(source, out, request)
     for title, lines in (("Read", log.read), ("Assumed", log.assumed), ("Left out", log.left_out)):
         say(f"{title}:")

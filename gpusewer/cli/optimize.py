@@ -52,7 +52,9 @@ def optimize(
     require_result_place(out)
     if wrong := [pair for pair in param or () if "=" not in pair]:
         raise InputError(f'--param takes NAME=VALUE, not "{wrong[0]}"')
-    parameters = {name.strip().replace("-", "_"): value.strip() for name, value in (pair.split("=", 1) for pair in param or ())}
+    parameters = {
+        name.strip().replace("-", "_"): value.strip() for name, value in (pair.split("=", 1) for pair in param or ())
+    }
     with progress_bar() as show:
         result = gpusewer.optimize(loaded, parameters=parameters, progress=show, **passed_on)
     result.save(out)
@@ -73,7 +75,10 @@ def _summarise(result: Result) -> None:
         return label, f"{units[quantity].show(low)} to {units[quantity].show(high)} {units[quantity].label}"
 
     say(problem.name)
-    say(f"Cost {result.cost:,.0f} {problem.currency}".rstrip() + f"; every rule is kept; {gap_sentence(result.gap, problem.layout)}.")
+    say(
+        f"Cost {result.cost:,.0f} {problem.currency}".rstrip()
+        + f"; every rule is kept; {gap_sentence(result.gap, problem.layout)}."
+    )
     if comparison := compare(problem):
         say(f"That is {comparison.sentence(result.cost)}.")
     say_breakdown(result.breakdown)
@@ -87,10 +92,16 @@ def _summarise(result: Result) -> None:
     ]
     say_table(rows, 2)
     effort = f", seed {result.seed}: {result.evaluations:,} evaluations" if result.evaluations else ""
-    ending = {"": "", "interrupted": "; interrupted, so this is the best so far"}.get(result.stopped, f"; stopped by: {result.stopped}")
+    ending = {"": "", "interrupted": "; interrupted, so this is the best so far"}.get(
+        result.stopped, f"; stopped by: {result.stopped}"
+    )
     say(f"Method {result.method} on {result.backend}{effort} in {result.seconds:.2f} s{ending}.")
     if len(result.runs) > 1:
         runs, valid = result._summary()["runs"], sum(cost is not None for cost in result.runs)
-        say(f"{len(result.runs)} runs, {valid} valid: " + ", ".join(f"{name} {runs[name]:,.0f}" for name in ("best", "mean", "worst", "spread")) + ".")
+        say(
+            f"{len(result.runs)} runs, {valid} valid: "
+            + ", ".join(f"{name} {runs[name]:,.0f}" for name in ("best", "mean", "worst", "spread"))
+            + "."
+        )
     if result.alternatives:
         say("Layouts: " + "; ".join(f"{cost:,.0f}" for cost, _ in result.alternatives) + ".")

@@ -33,7 +33,10 @@ def say_json(value: Any) -> None:
 def say_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = [cell.ljust(width) if place < text_columns else cell.rjust(width) for place, (cell, width) in enumerate(zip(row, widths, strict=True))]
+        cells = [
+            cell.ljust(width) if place < text_columns else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
         say("  " + "  ".join(cells).rstrip())
 
 
@@ -52,6 +55,11 @@ def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
         task = bar.add_task("preparing", total=None)
 
         def show(done: float, best: float | None) -> None:
-            bar.update(task, total=1, completed=done, description="no valid design yet" if best is None else f"best so far {best:,.0f}")
+            bar.update(
+                task,
+                total=1,
+                completed=done,
+                description="no valid design yet" if best is None else f"best so far {best:,.0f}",
+            )
 
         yield show

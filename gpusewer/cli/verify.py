@@ -17,8 +17,15 @@ _MOST_ROWS = 25
 
 def verify(
     result: ResultArgument,
-    outfall_level: Annotated[float | None, typer.Option(help="The water level at the outfalls, in m. Free discharge by default.")] = None,
-    source_model: Annotated[bool, typer.Option("--source-model", help="Run the edited SWMM model that the problem came from, with its own loads.")] = False,
+    outfall_level: Annotated[
+        float | None, typer.Option(help="The water level at the outfalls, in m. Free discharge by default.")
+    ] = None,
+    source_model: Annotated[
+        bool,
+        typer.Option(
+            "--source-model", help="Run the edited SWMM model that the problem came from, with its own loads."
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Run a design in EPA's SWMM engine with dynamic-wave routing, and compare."""
@@ -40,7 +47,12 @@ def verify(
         pipes = sorted(found.pipes, key=lambda pipe: -abs(pipe.swmm_depth - pipe.depth))[:_MOST_ROWS]
         say("Ours beside SWMM's, where the depths differ most (--json gives every pipe):")
         rows = [
-            (p.pipe, f"{1000 * p.flow:,.1f}", f"{1000 * p.swmm_flow:,.1f}", *(f"{x:.2f}" for x in (p.depth, p.swmm_depth, p.velocity, p.swmm_velocity)))
+            (
+                p.pipe,
+                f"{1000 * p.flow:,.1f}",
+                f"{1000 * p.swmm_flow:,.1f}",
+                *(f"{x:.2f}" for x in (p.depth, p.swmm_depth, p.velocity, p.swmm_velocity)),
+            )
             for p in pipes
         ]
         say_table([("pipe", "flow L/s", "SWMM", "depth m", "SWMM", "velocity m/s", "SWMM"), *rows])

@@ -121,5 +121,7 @@ class Plan:
         names = {f"size{i}": f"lookup(by_size + {i} * WIDTH, SIZES, size)" for i in range(len(self.terms.by_size))}
         names |= {f"pipe{i}": f"splat(row[{terms_at + i}])" for i in range(len(self.terms.by_pipe))} | {"x": "x"}
         parameters = "const float* row, const float* by_size, Int size, Real x"
-        prices = [print_function(f"{name}_price", parameters, root, names, "Real") for name, root in self.prices.items()]
+        prices = [
+            print_function(f"{name}_price", parameters, root, names, "Real") for name, root in self.prices.items()
+        ]
         return kernel_source("functions.cuh") + settings + "".join(prices) + kernel_source("evaluate.cu")

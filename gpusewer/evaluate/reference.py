@@ -87,7 +87,9 @@ class Pass:
         else:
             size = self._fitting_size(place, gene, least)
 
-        top_up, bottom_up, top_down, rise_min, *more = (table.take(size, mode="clip") for table in self.tables[place, :6])
+        top_up, bottom_up, top_down, rise_min, *more = (
+            table.take(size, mode="clip") for table in self.tables[place, :6]
+        )
         up = top_up
         if encoding == "slopes":
             rise = np.clip(gene * length - ground_fall, rise_min, more[1])

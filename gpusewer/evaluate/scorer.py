@@ -71,7 +71,11 @@ class Scorer:
     def _check_against_numpy(self) -> None:
         count = 131  # not a whole number of blocks
         genes = np.random.default_rng(0).uniform(self.genes.low, self.genes.high, (count, len(self.genes)))
-        expected = [genes.T[None].astype(np.float32), np.zeros((1, count)), np.zeros((1, count), dtype=np.float32)]
+        expected: list[np.ndarray] = [
+            genes.T[None].astype(np.float32),
+            np.zeros((1, count)),
+            np.zeros((1, count), dtype=np.float32),
+        ]
         found = [self.backend.upload(array) for array in expected]
         self.backend.prepare([self.call(*found)], 1)(0, 1)
         with np.errstate(all="ignore"):

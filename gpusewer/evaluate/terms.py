@@ -42,7 +42,9 @@ class Terms:
 
 def _nudged(op: str, left: Node, right: Node | None = None) -> Node:
     if right is None:
-        return apply(op, apply("add", left, apply("mul", apply("abs", left), number(_NUDGE * (1 if op == "floor" else -1)))))
+        return apply(
+            op, apply("add", left, apply("mul", apply("abs", left), number(_NUDGE * (1 if op == "floor" else -1))))
+        )
     margin = apply("mul", apply("abs", right), number(_NUDGE))
     if op in ("eq", "ne"):
         return apply("le" if op == "eq" else "gt", apply("abs", apply("sub", left, right)), margin)

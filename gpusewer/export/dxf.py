@@ -18,8 +18,17 @@ from gpusewer.report.geometry import runs
 EXAGGERATION = 10
 # With AutoCAD's colour numbers.
 _LAYERS = {
-    **{"PLAN-PIPES": 5, "PLAN-MANHOLES": 7, "PLAN-PUMPS": 1, "PLAN-DROPS": 30, "PLAN-OUTFALLS": 3, "PLAN-TEXT": 8},
-    **{"SECTION-GROUND": 34, "SECTION-PIPES": 7, "SECTION-WATER": 5, "SECTION-MANHOLES": 8, "SECTION-TEXT": 8},
+    "PLAN-PIPES": 5,
+    "PLAN-MANHOLES": 7,
+    "PLAN-PUMPS": 1,
+    "PLAN-DROPS": 30,
+    "PLAN-OUTFALLS": 3,
+    "PLAN-TEXT": 8,
+    "SECTION-GROUND": 34,
+    "SECTION-PIPES": 7,
+    "SECTION-WATER": 5,
+    "SECTION-MANHOLES": 8,
+    "SECTION-TEXT": 8,
 }
 
 
@@ -54,7 +63,11 @@ class _Drawing:
         s, tree, place = self.s, self.tree, self.place
         for pipe, name in enumerate(tree.names):
             start, end = place[tree.up[pipe]], place[tree.down[pipe]]
-            self.space.add_line((*start, s.invert_up[pipe] / self.unit), (*end, s.invert_down[pipe] / self.unit), dxfattribs={"layer": "PLAN-PIPES"})
+            self.space.add_line(
+                (*start, s.invert_up[pipe] / self.unit),
+                (*end, s.invert_down[pipe] / self.unit),
+                dxfattribs={"layer": "PLAN-PIPES"},
+            )
             angle = math.degrees(math.atan2(*(end - start)[::-1]))
             text = f"{name} {self.label(pipe)} >" if abs(angle) <= 90 else f"< {name} {self.label(pipe)}"
             self.text("PLAN-TEXT", text, (start + end) / 2, angle if abs(angle) <= 90 else angle + 180)
@@ -66,7 +79,11 @@ class _Drawing:
         }
         for ring, (layer, nodes) in enumerate(marks.items()):
             for node in np.unique(nodes).tolist():
-                self.space.add_circle((*place[node], self.nodes.ground[node] / self.unit), self.height * (0.4 + 0.25 * ring), dxfattribs={"layer": layer})
+                self.space.add_circle(
+                    (*place[node], self.nodes.ground[node] / self.unit),
+                    self.height * (0.4 + 0.25 * ring),
+                    dxfattribs={"layer": layer},
+                )
         for node, name in enumerate(self.nodes.names):
             self.text("PLAN-TEXT", name, place[node] + self.height * np.array([1.5, -1.5]), align="TOP_LEFT")
 
@@ -80,7 +97,12 @@ class _Drawing:
             return top - 6 * h + (value - ground.max()) * EXAGGERATION / self.unit
 
         foot = y(min(s.invert_down[run].min(), s.invert_up[run].min())) - 2 * h
-        self.text("SECTION-TEXT", f"From pipe {tree.names[run[0]]} to node {self.nodes.names[nodes[-1]]}, heights × {EXAGGERATION}", (left, top), align="TOP_LEFT")
+        self.text(
+            "SECTION-TEXT",
+            f"From pipe {tree.names[run[0]]} to node {self.nodes.names[nodes[-1]]}, heights × {EXAGGERATION}",
+            (left, top),
+            align="TOP_LEFT",
+        )
         self.line("SECTION-GROUND", *zip(xs, y(ground), strict=True))
         for row, title in enumerate(("Ground", "Invert", "Chainage", "Pipe")):
             self.line("SECTION-TEXT", (left - 12 * h, foot - 9 * h * row), (xs[-1] + 2 * h, foot - 9 * h * row))
@@ -96,8 +118,8 @@ class _Drawing:
         for node, x, surface, floor, along in zip(nodes, xs, ground, floors, chainage, strict=True):
             self.line("SECTION-MANHOLES", (x, y(floor)), (x, y(surface)))
             self.text("SECTION-TEXT", self.nodes.names[node], (x, y(surface) + h))
-            for row, text in ((4.5, level.show(surface)), (22.5, self.units["length"].show(along))):
-                self.text("SECTION-TEXT", text, (x, foot - row * h), 90, "MIDDLE_CENTER")
+            for lines, text in ((4.5, level.show(surface)), (22.5, self.units["length"].show(along))):
+                self.text("SECTION-TEXT", text, (x, foot - lines * h), 90, "MIDDLE_CENTER")
         return float(foot - 40 * h)
 
 
@@ -107,5 +129,7 @@ def write_dxf(path: Path, audit: Audit) -> None:
     left, top = drawing.place.min(axis=0) - [0, 20 * drawing.height]
     for run in runs(drawing.tree):
         top = drawing.section(run, left, top)
-    drawing.document.set_modelspace_vport(1.2 * float(np.ptp(drawing.place, axis=0).max()), tuple(drawing.place.mean(axis=0)))
+    drawing.document.set_modelspace_vport(
+        1.2 * float(np.ptp(drawing.place, axis=0).max()), tuple(drawing.place.mean(axis=0))
+    )
     drawing.document.saveas(path)

@@ -17,7 +17,10 @@ from gpusewer.report.schedules import manhole_schedule, pipe_schedule
 
 def _layers(audit: Audit, place: np.ndarray) -> dict[str, tuple[str, np.ndarray, dict[str, list[Any]]]]:
     tree = audit._survey.tree
-    pipes, manholes = ({column.key + column.suffix: column.cells(3) for column in schedule(audit)} for schedule in (pipe_schedule, manhole_schedule))
+    pipes, manholes = (
+        {column.key + column.suffix: column.cells(3) for column in schedule(audit)}
+        for schedule in (pipe_schedule, manhole_schedule)
+    )
     return {
         "pipes": ("LineString", place[np.column_stack([tree.up, tree.down])], pipes),
         "manholes": ("Point", place[audit._bill.manhole_node], manholes),
@@ -33,7 +36,16 @@ def write_geopackage(path: Path, audit: Audit) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             try:
-                raw.write(path, shapes, columns, list(fields), layer=layer, driver="GPKG", geometry_type=kind, crs=crs and crs.to_wkt())
+                raw.write(
+                    path,
+                    shapes,
+                    columns,
+                    list(fields),
+                    layer=layer,
+                    driver="GPKG",
+                    geometry_type=kind,
+                    crs=crs and crs.to_wkt(),
+                )
             except errors.DataSourceError as error:
                 raise OSError(str(error)) from None
 
@@ -47,8 +59,14 @@ def write_geojson(path: Path, audit: Audit) -> None:
     else:
         note('The problem has no "network.crs", so the GeoJSON holds plane coordinates, not degrees.')
     features = [
-        {"type": "Feature", "geometry": {"type": kind, "coordinates": shape}, "properties": dict(zip(fields, row, strict=True))}
+        {
+            "type": "Feature",
+            "geometry": {"type": kind, "coordinates": shape},
+            "properties": dict(zip(fields, row, strict=True)),
+        }
         for kind, coordinates, fields in _layers(audit, place.round(9)).values()
         for shape, *row in zip(coordinates.tolist(), *fields.values(), strict=True)
     ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False), encoding="utf-8")
+    path.write_text(
+        json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False), encoding="utf-8"
+    )

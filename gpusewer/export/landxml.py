@@ -30,13 +30,29 @@ def _add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTre
 
 def write_landxml(path: Path, audit: Audit) -> None:
     s, problem, tree, now = audit._survey, audit._survey.problem, audit._survey.tree, datetime.datetime.now()
-    level, size, (place, crs) = SHOWN[problem.units]["level"].factor, SHOWN[problem.units]["diameter"].factor, map_positions(tree)
+    level, size, (place, crs) = (
+        SHOWN[problem.units]["level"].factor,
+        SHOWN[problem.units]["diameter"].factor,
+        map_positions(tree),
+    )
     place = place * (crs.axis_info[0].unit_conversion_factor / level if crs else 1)  # the file has one unit of length
-    root = ElementTree.Element("LandXML", xmlns="http://www.landxml.org/schema/LandXML-1.2", version="1.2", date=f"{now:%Y-%m-%d}", time=f"{now:%H:%M:%S}")
+    root = ElementTree.Element(
+        "LandXML",
+        xmlns="http://www.landxml.org/schema/LandXML-1.2",
+        version="1.2",
+        date=f"{now:%Y-%m-%d}",
+        time=f"{now:%H:%M:%S}",
+    )
     system, *units = _UNITS[problem.units]
     _add(_add(root, "Units"), system, **dict(zip(_UNIT_KEYS, units, strict=True)))
     if crs:
-        _add(root, "CoordinateSystem", name=crs.name, ogcWktCode=crs.to_wkt(), **({"epsgCode": str(code)} if (code := crs.to_epsg()) else {}))
+        _add(
+            root,
+            "CoordinateSystem",
+            name=crs.name,
+            ogcWktCode=crs.to_wkt(),
+            **({"epsgCode": str(code)} if (code := crs.to_epsg()) else {}),
+        )
     _add(root, "Application", name="gpusewer", version=__version__)
     network = _add(_add(root, "PipeNetworks"), "PipeNetwork", name=problem.name, pipeNetType="sanitary")
     structures, pipes = _add(network, "Structs"), _add(network, "Pipes")
@@ -45,16 +61,24 @@ def write_landxml(path: Path, audit: Audit) -> None:
         ends[tree.up[pipe]].append((pipe, "out", s.invert_up[pipe]))
         ends[tree.down[pipe]].append((pipe, "in", s.invert_down[pipe]))
         start, end = (problem.nodes.names[node[pipe]] for node in (tree.up, tree.down))
-        element = _add(pipes, "Pipe", name=name, refStart=start, refEnd=end, length=tree.length[pipe] / level, slope=s.slope[pipe])
+        element = _add(
+            pipes, "Pipe", name=name, refStart=start, refEnd=end, length=tree.length[pipe] / level, slope=s.slope[pipe]
+        )
         _add(element, "CircPipe", diameter=s.diameter[pipe] / size)
     pumps = set(np.append(tree.up[s.pumped], tree.down[s.lifted_out]).tolist())
     for node, meeting in enumerate(ends):
         if meeting:
             kind = "pump" if node in pumps else "outfall" if tree.outfall[node] else "manhole"
             rim, sump = problem.nodes.ground[node] / level, min(invert for *_, invert in meeting) / level
-            structure = _add(structures, "Struct", name=problem.nodes.names[node], desc=kind, elevRim=rim, elevSump=sump)
+            structure = _add(
+                structures, "Struct", name=problem.nodes.names[node], desc=kind, elevRim=rim, elevSump=sump
+            )
             _add(structure, "Center").text = f"{place[node, 1]:.4f} {place[node, 0]:.4f}"  # northing first
-            _add(structure, "CircStruct", diameter=max(_MANHOLE, *(s.diameter[pipe] + 0.6 for pipe, *_ in meeting)) / size)
+            _add(
+                structure,
+                "CircStruct",
+                diameter=max(_MANHOLE, *(s.diameter[pipe] + 0.6 for pipe, *_ in meeting)) / size,
+            )
             for pipe, direction, invert in meeting:
                 _add(structure, "Invert", elev=invert / level, flowDir=direction, refPipe=tree.names[pipe])
     ElementTree.indent(root)

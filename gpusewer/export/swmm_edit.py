@@ -25,7 +25,9 @@ class _Editor:
             self.nodes: list[Node] = [nodes[name] for name in s.problem.nodes.names]  # type: ignore[misc]
             self.links: list[Link] = [links[name] for name in s.tree.names]  # type: ignore[misc]
         except KeyError as error:
-            raise InputError(f'the source model has no {error}. To export a new model, remove "swmm" from [network].') from None
+            raise InputError(
+                f'the source model has no {error}. To export a new model, remove "swmm" from [network].'
+            ) from None
         self.kept_ends: defaultdict[Node, list[tuple[Link, int]]] = defaultdict(list)
         for link in set(model.links.values()) - set(self.links):
             for end, node in enumerate(link.ends):
@@ -53,7 +55,11 @@ class _Editor:
     def wet_well(self, node: Node, lowest: float, ground: float) -> tuple[str, float]:
         name, invert = self.node_names.claim(f"{node.row.tokens[0]}.well"), lowest - 0.5
         self.file.add("JUNC", "JUNCTIONS", f"{name} {self.length(invert)} {self.length(ground - invert)} 0 0 0")
-        self.file.add("PUMP", "PUMPS", f"{self.link_names.claim(f'{node.row.tokens[0]}.pump')} {name} {quoted(node.row.tokens[0])} * ON 0 0")
+        self.file.add(
+            "PUMP",
+            "PUMPS",
+            f"{self.link_names.claim(f'{node.row.tokens[0]}.pump')} {name} {quoted(node.row.tokens[0])} * ON 0 0",
+        )
         if place := self.coordinates.get(node.row.key):
             self.file.add("COORDINATE", "COORDINATES", " ".join([name, *place]))
         return name, invert
@@ -67,12 +73,16 @@ class _Editor:
         at, wells = [], {}
         for place, (node, ground) in enumerate(zip(self.nodes, s.problem.nodes.ground.tolist(), strict=True)):
             stays = tree.outfall[place] and lowest[place] > node.invert - 1e-6
-            at.append((quoted(node.row.tokens[0]), node.invert if stays else self.move(node, float(lowest[place]), ground)))
+            at.append(
+                (quoted(node.row.tokens[0]), node.invert if stays else self.move(node, float(lowest[place]), ground))
+            )
             if pipes := [pipe for pipe in tree.arrivals[place] if lifted[pipe]]:
                 wells[place] = self.wet_well(node, float(s.invert_down[pipes].min()), ground)
         for pipe, (link, n) in enumerate(zip(self.links, manning_n(s).tolist(), strict=True)):
             ends = at[tree.up[pipe]], wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
-            for token, (name, invert), level in zip((1, 2), ends, (s.invert_up[pipe], s.invert_down[pipe]), strict=True):
+            for token, (name, invert), level in zip(
+                (1, 2), ends, (s.invert_up[pipe], s.invert_down[pipe]), strict=True
+            ):
                 if name.strip('"').upper() != link.row.tokens[token].upper():
                     file.change(link.row, token, name)
                 file.change(link.row, token + 4, self.offset(level, invert))

@@ -17,7 +17,18 @@ from gpusewer.export.names import SwmmNames
 from gpusewer.report.geometry import positions
 
 _START = datetime.datetime(2000, 1, 1)
-_ORDER = ("TITLE", "OPTIONS", "JUNCTIONS", "OUTFALLS", "CONDUITS", "PUMPS", "XSECTIONS", "INFLOWS", "REPORT", "COORDINATES")
+_ORDER = (
+    "TITLE",
+    "OPTIONS",
+    "JUNCTIONS",
+    "OUTFALLS",
+    "CONDUITS",
+    "PUMPS",
+    "XSECTIONS",
+    "INFLOWS",
+    "REPORT",
+    "COORDINATES",
+)
 
 
 def manning_n(s: Survey) -> np.ndarray:
@@ -38,7 +49,8 @@ class NewModel:
         own = [self._node_names.claim(name) for name in nodes.names]
         self.conduits = [self._link_names.claim(name) for name in tree.names]
         self.manholes: dict[str, str] = {}  # each junction with the node that it stands for
-        starts, ends, water = {}, {}, s.fill * s.diameter
+        ends: dict[int, str] = {}
+        starts, water = {}, s.fill * s.diameter
         for pipe, node in enumerate(tree.up.tolist()):
             feeders, name = tree.feeders[pipe], own[node]
             if tree.cut[pipe]:
@@ -56,12 +68,28 @@ class NewModel:
                 ends[pipe] = self._wet_well(node, name, [pipe]) if s.lifted_out[pipe] else name
         for pipe, (name, n) in enumerate(zip(self.conduits, manning_n(s).tolist(), strict=True)):
             self._rename_note("CONDUITS", name, tree.names[pipe])
-            self._add("CONDUITS", name, starts[pipe], ends[pipe], tree.length[pipe], n, s.invert_up[pipe], s.invert_down[pipe], 1000 * s.flow[pipe], 0)
+            self._add(
+                "CONDUITS",
+                name,
+                starts[pipe],
+                ends[pipe],
+                tree.length[pipe],
+                n,
+                s.invert_up[pipe],
+                s.invert_down[pipe],
+                1000 * s.flow[pipe],
+                0,
+            )
             self._add("XSECTIONS", name, "CIRCULAR", s.diameter[pipe], 0, 0, 0, 1)
         self._options()
 
     def _add(self, section: str, *cells: str | float) -> None:
-        self.rows[section].append(" ".join(f"{cell if isinstance(cell, str) else np.format_float_positional(float(cell), 6, trim='-'):<12}" for cell in cells).rstrip())
+        self.rows[section].append(
+            " ".join(
+                f"{cell if isinstance(cell, str) else np.format_float_positional(float(cell), 6, trim='-'):<12}"
+                for cell in cells
+            ).rstrip()
+        )
 
     def _rename_note(self, section: str, name: str, original: str) -> None:
         if name != original:
@@ -76,7 +104,9 @@ class NewModel:
 
     def _outfall(self, name: str, node: int, invert: float) -> None:
         self._rename_note("OUTFALLS", name, self.s.problem.nodes.names[node])
-        self._add("OUTFALLS", name, invert, *(["FREE"] if self.outfall_level is None else ["FIXED", self.outfall_level]), "NO")
+        self._add(
+            "OUTFALLS", name, invert, *(["FREE"] if self.outfall_level is None else ["FIXED", self.outfall_level]), "NO"
+        )
         self._add("COORDINATES", name, *self.place[node])
 
     def _wet_well(self, node: int, outlet: str, feeders: list[int]) -> str:
@@ -109,8 +139,13 @@ class NewModel:
         }
         for key, value in options.items():
             self._add("OPTIONS", key, value)
-        self.rows["TITLE"] = [f"Design for {json.dumps(s.problem.name[:100]).replace(';', ',')}", "Inflows give each conduit its design flow, so some are negative."]
+        self.rows["TITLE"] = [
+            f"Design for {json.dumps(s.problem.name[:100]).replace(';', ',')}",
+            "Inflows give each conduit its design flow, so some are negative.",
+        ]
         self.rows["REPORT"] = ["NODES ALL", "LINKS ALL"]
 
     def to_bytes(self) -> bytes:
-        return "".join(f"[{name}]\n" + "\n".join(self.rows[name]) + "\n\n" for name in _ORDER if self.rows[name]).encode()
+        return "".join(
+            f"[{name}]\n" + "\n".join(self.rows[name]) + "\n\n" for name in _ORDER if self.rows[name]
+        ).encode()

@@ -60,15 +60,27 @@ def run_verification(audit: Audit, outfall_level: float | None = None, source_mo
         results = run_model(file, Path(folder))
 
     by_name = {link.name.strip(): link.row.tokens[0] for link in model.links.values()}
-    links = [results["links"][result_key(file, name)] for name in (new.conduits if new else map(by_name.__getitem__, s.tree.names))]
+    links = [
+        results["links"][result_key(file, name)]
+        for name in (new.conduits if new else map(by_name.__getitem__, s.tree.names))
+    ]
     prefix = "peak_" * source_model  # its loads vary, while ours are steady
-    flow, depth = (np.array([link[prefix + key] for link in links]) * unit for key, unit in (("flow", model.flow_unit), ("depth", model.length_unit)))
+    flow, depth = (
+        np.array([link[prefix + key] for link in links]) * unit
+        for key, unit in (("flow", model.flow_unit), ("depth", model.length_unit))
+    )
     area = section(s.diameter, np.clip(depth / s.diameter, 1e-6, 1))[0]
     velocity = np.array([link["peak_velocity"] for link in links]) * model.length_unit if source_model else flow / area
     ours = {name for name, outfall in zip(s.problem.nodes.names, s.tree.outfall, strict=True) if not outfall}
-    manholes = new.manholes if new else {node.row.tokens[0]: node.name for node in model.nodes.values() if node.name in ours}
+    manholes = (
+        new.manholes if new else {node.row.tokens[0]: node.name for node in model.nodes.values() if node.name in ours}
+    )
     flooded, surcharged = (
-        list(dict.fromkeys(name for junction, name in manholes.items() if results["nodes"][result_key(file, junction)][state]))
+        list(
+            dict.fromkeys(
+                name for junction, name in manholes.items() if results["nodes"][result_key(file, junction)][state]
+            )
+        )
         for state in ("flooded", "surcharged")
     )
     # Under the invert rule a full main may stand above its feeders' crowns by design, so only a pipe too small counts.
@@ -77,7 +89,8 @@ def run_verification(audit: Audit, outfall_level: float | None = None, source_mo
         f"flooding at {some_of(flooded)}": flooded,
         f"surcharge at {some_of(surcharged)}": surcharged and s.problem.rules.junction == "crown",
         f"pipe {some_of(too_small)} cannot carry the design flow unless under pressure": too_small,
-        f"a continuity error of {results['continuity']:.1f} %": not abs(results["continuity"]) < MOST_CONTINUITY_PERCENT,
+        f"a continuity error of {results['continuity']:.1f} %": not abs(results["continuity"])
+        < MOST_CONTINUITY_PERCENT,
     }
     found = [fault for fault, holds in faults.items() if holds]
     columns = (values.tolist() for values in (s.flow, flow, s.fill * s.diameter, depth, s.velocity, velocity))

@@ -16,7 +16,10 @@ def write_workbook(path: Path, audit: Audit) -> None:
         "Pipes": pipe_schedule(audit),
         "Manholes": manhole_schedule(audit),
         "Quantities": quantities(audit),
-        "Cost": [Column("", problem.name, parts), Column("", f"Cost {problem.currency}", [*audit.breakdown.values(), audit.cost], 0)],
+        "Cost": [
+            Column("", problem.name, parts),
+            Column("", f"Cost {problem.currency}", [*audit.breakdown.values(), audit.cost], 0),
+        ],
     }
     with path.open("wb") as file, require_extra("xlsxwriter", "excel").Workbook(file) as book:
         heading = book.add_format({"bold": True, "text_wrap": True, "bottom": 1})
@@ -25,7 +28,9 @@ def write_workbook(path: Path, audit: Audit) -> None:
             sheet.freeze_panes(1, 1)
             for place, column in enumerate(columns):
                 text = column.decimals is None
-                style = book.add_format({"num_format": "@" if text else f"#,##0.{'0' * (column.decimals or 0)}".rstrip(".")})
+                style = book.add_format(
+                    {"num_format": "@" if text else f"#,##0.{'0' * (column.decimals or 0)}".rstrip(".")}
+                )
                 sheet.set_column(place, place, 18 if text else 13, style)
                 # write_string never makes a formula or a link of the user's text.
                 sheet.write_string(0, place, column.title, heading)

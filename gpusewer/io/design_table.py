@@ -28,9 +28,13 @@ def read_design(path: str | os.PathLike[str], *, encoding: str | None = None, de
 
 def parse_design(data: bytes, source: str, dialect: Dialect) -> Design:
     table = read_table(data, source, DESIGN, dialect, quiet=True)
-    names = (tuple(column) for column in (unique_names(table, "pipe"), table.values("from"), table.values("to")))
+    pipes, starts, ends = (
+        tuple(column) for column in (unique_names(table, "pipe"), table.values("from"), table.values("to"))
+    )
     cut = table.values("cut") if "cut" in table else np.zeros(len(table), dtype=bool)
-    return Design(*names, cut, table.values("diameter"), table.values("invert_up"), table.values("invert_down"))
+    return Design(
+        pipes, starts, ends, cut, table.values("diameter"), table.values("invert_up"), table.values("invert_down")
+    )
 
 
 def _fixed(values: np.ndarray, decimals: int) -> list[str]:

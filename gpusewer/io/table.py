@@ -118,7 +118,7 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self._places
 
-    def fail(self, index: int, cause: str) -> NoReturn:
+    def fail(self, index: int | np.integer, cause: str) -> NoReturn:
         raise InputError(f"{self.source}, row {self._numbers[index]}: {cause}")
 
     def _match_headers(self, quiet: bool) -> dict[str, int]:

@@ -57,7 +57,9 @@ class Chains(_Finishing):
         self.tables, self.method, self.budget, self.backend = tables, method, budget, backend
         self.default_evaluations = int(min(3000 * graph.links, _DEFAULT_WORK / math.sqrt(graph.links)))
         # Only a stop by time may depend on the machine.
-        self.step_size = min(budget.population or (backend.threads if budget.seconds else 4), budget.evaluations or 10**9)
+        self.step_size = min(
+            budget.population or (backend.threads if budget.seconds else 4), budget.evaluations or 10**9
+        )
         self.state |= {
             "chains": np.tile(graph.shortest_path_layout, (self.step_size, 1)),
             "phase": np.array(0.0),  # of a whole cooling; -1 while districts are cooled
@@ -69,16 +71,27 @@ class Chains(_Finishing):
         source = tables.source("layout_annealing.cpp", DROPS=costs.drop.constant != 0, LIFT_STEPS=lift_steps)
         self._kernel = backend.compiler.load(source, "-O2").anneal
 
-    def _anneal(self, layouts: np.ndarray, regions: Sequence[np.ndarray], moves: int, hot: float, cold: float) -> tuple[np.ndarray, np.ndarray]:
+    def _anneal(
+        self, layouts: np.ndarray, regions: Sequence[np.ndarray], moves: int, hot: float, cold: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Moves the layouts on, side by side, and archives what they meet. Returns the best of each, and its cost."""
         tables, count = self.tables, len(layouts)
-        fine, temperatures = _FINE * tables.cost_scale, (share * tables.cost_scale / self.graph.links for share in (hot, cold))
+        fine, temperatures = (
+            _FINE * tables.cost_scale,
+            (share * tables.cost_scale / self.graph.links for share in (hot, cold)),
+        )
         kept, costs = np.zeros((count, self.keep, self.genes), dtype=np.int32), np.full((count, self.keep), np.inf)
-        prices, schedule = [*map(ctypes.c_double, (fine, _DEAR_PUMP * self.best()[1]))], [moves, *map(ctypes.c_double, temperatures)]
+        prices, schedule = (
+            [*map(ctypes.c_double, (fine, _DEAR_PUMP * self.best()[1]))],
+            [moves, *map(ctypes.c_double, temperatures)],
+        )
 
         def run(chain: int) -> None:
             seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
-            network, region = (tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes), regions[chain].astype(np.int32)
+            network, region = (
+                (tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes),
+                regions[chain].astype(np.int32),
+            )
             search = self.method.labels, *prices, ctypes.c_uint64(int(seed)), *schedule, region.ctypes, len(region)
             self._kernel(*network, *search, self.keep, kept[chain].ctypes, costs[chain].ctypes)
 
@@ -98,17 +111,27 @@ class Chains(_Finishing):
             planned = min(planned, made * budget.seconds / elapsed)
         most = max(1, int(min(most, max(planned - made, 100) if budget.seconds else most) // chains))
         if not len(self.state["kept"]):  # a first, cold look, which also measures the pace
-            self._anneal(self.state["chains"], [np.arange(self.graph.nodes)] * chains, min(most, 200), self.method.cold, self.method.cold)
+            self._anneal(
+                self.state["chains"],
+                [np.arange(self.graph.nodes)] * chains,
+                min(most, 200),
+                self.method.cold,
+                self.method.cold,
+            )
             return
         whole = min(self.method.whole_share * planned, chains * self.method.moves_a_link * self.graph.links)
-        if self.state["phase"] >= 0 and (left := (self.state["round_began"] + whole - made) / chains) >= 1:
+        if self.state["phase"] >= 0 and (left := (int(self.state["round_began"]) + whole - made) / chains) >= 1:
             self._cool_whole(min(most, left), left, whole / chains)
             return
         self.state["phase"] = np.array(-1.0)
         self._cool_districts(most)
         patience = self.method.patience * self.graph.links
         if self.evaluations - self.state["lead"][1] > patience and planned - self.evaluations > whole + patience:
-            self.state |= {"phase": np.array(0.0), "round_began": np.array(self.evaluations), "lead": np.array([np.inf, 0])}
+            self.state |= {
+                "phase": np.array(0.0),
+                "round_began": np.array(self.evaluations),
+                "lead": np.array([np.inf, 0]),
+            }
 
     def _cool_whole(self, most: float, left: float, length: float) -> None:
         """A cooling that is too short to repair a hot start begins cooler."""
@@ -127,7 +150,9 @@ class Chains(_Finishing):
         regions = [graph.district(int(centre), size) for centre in random.integers(graph.nodes, size=self.step_size)]
         start, before = self.state["leader"], self.state["lead"][0]
         hot = method.hot * 2 ** random.uniform(-1.5, 1)
-        found, costs = self._anneal(np.tile(start, (self.step_size, 1)), regions, min(most, method.moves_a_node * size), hot, method.cold)
+        found, costs = self._anneal(
+            np.tile(start, (self.step_size, 1)), regions, min(most, method.moves_a_node * size), hot, method.cold
+        )
         # Gains in different districts usually add up.
         for chain in np.argsort(costs)[1 : np.count_nonzero(costs < before)]:
             both = np.where(found[chain] != start, found[chain], self.state["leader"]).astype(np.int32)
@@ -168,4 +193,6 @@ class Mutants(_Finishing):
 
 def start_annealing(problem: Problem, method: LayoutAnnealing, budget: Budget, backend: Backend) -> Search:
     tables = Tables.of(problem)
-    return Chains(tables, method, budget, backend) if isinstance(backend, CpuBackend) else Mutants(tables, budget, backend)
+    return (
+        Chains(tables, method, budget, backend) if isinstance(backend, CpuBackend) else Mutants(tables, budget, backend)
+    )

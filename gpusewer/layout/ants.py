@@ -36,7 +36,9 @@ class LayoutAntSearch(ArchiveSearch):
         super().__init__(graph, budget.keep + 2, graph.links)
         self.step_size = min(budget.population or method.ants, budget.evaluations or 10**9)
         work = _DEFAULT_WORK / (10 if backend.name == "numpy" else 1)
-        self.default_evaluations = self.step_size * int(np.clip(work / graph.links / self.step_size, 10, method.iterations))
+        self.default_evaluations = self.step_size * int(
+            np.clip(work / graph.links / self.step_size, 10, method.iterations)
+        )
         self.offered = np.arange(graph.option_table.shape[1]) < graph.counts[:, None]
         self.beyond = graph.beyond(graph.option_table, np.arange(graph.nodes)[:, None])
         shapes = {"drains": self.offered.shape, "turns": (graph.links, 2), "sizes": (graph.links, sizes)}
@@ -63,7 +65,9 @@ class LayoutAntSearch(ArchiveSearch):
     def _grow(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Adding one link at a time, with chances that follow the trails, is the same as a race with exponential times."""
         graph, ants = self.graph, self.step_size
-        times = random.exponential(size=(*self.offered.shape, ants)) / self.state["drains"][..., None] ** self.method.alpha
+        times = (
+            random.exponential(size=(*self.offered.shape, ants)) / self.state["drains"][..., None] ** self.method.alpha
+        )
         times[graph.counts == 1] *= graph.option_table[graph.counts == 1, :, None] >= 0
         places, _ = self._quickest(times)
         genes = np.column_stack([places, self._pick("turns", random.random((ants, graph.links)))])
@@ -72,7 +76,12 @@ class LayoutAntSearch(ArchiveSearch):
         size = np.where(drain < 0, self.state["sizes"].shape[1] - 1, -1)
         while len((ready := np.nonzero((size < 0) & (np.take_along_axis(size, beyond, 1) >= 0)))[0]):
             below = size[ready[0], beyond[ready]]
-            wishes[ready[0], drain[ready]] = size[ready] = self._pick("sizes", random.random(len(below)), drain[ready], np.arange(self.state["sizes"].shape[1]) <= below[:, None])
+            wishes[ready[0], drain[ready]] = size[ready] = self._pick(
+                "sizes",
+                random.random(len(below)),
+                drain[ready],
+                np.arange(self.state["sizes"].shape[1]) <= below[:, None],
+            )
         return genes, wishes
 
     def _follow_diameters(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +91,10 @@ class LayoutAntSearch(ArchiveSearch):
         times = np.vstack([resistance.T, np.zeros(self.step_size)])[graph.option_table]
         # An optional outfall that an ant leaves shut is only a last resort.
         optional, trails = np.flatnonzero(problem.nodes.optional), self.state["drains"]
-        shut = random.random((len(optional), self.step_size)) > (trails[:, 0] / (trails * self.offered).sum(axis=1))[optional, None]
+        shut = (
+            random.random((len(optional), self.step_size))
+            > (trails[:, 0] / (trails * self.offered).sum(axis=1))[optional, None]
+        )
         times[optional, 0] = shut * resistance.sum(axis=1)
         places, far = self._quickest(times)
         return np.column_stack([places, far[:, problem.links.start] < far[:, problem.links.end]]), wishes
@@ -96,7 +108,11 @@ class LayoutAntSearch(ArchiveSearch):
         cost, violation = self.scorer(np.column_stack([genes, wishes]))
         order = np.lexsort((cost, violation))[: self.keep]
         self.offer(violation[order], cost[order], graph.layouts(genes[order]), wishes[order])
-        winner = {"drains": genes[order[0], : graph.nodes], "turns": genes[order[0], graph.nodes :], "sizes": wishes[order[0]]}
+        winner = {
+            "drains": genes[order[0], : graph.nodes],
+            "turns": genes[order[0], graph.nodes :],
+            "sizes": wishes[order[0]],
+        }
         for name, taken in winner.items():
             state[name] *= self.method.persistence
             state[name][np.arange(len(taken)), taken] += 1 - self.method.persistence

@@ -42,7 +42,11 @@ class ArchiveSearch:
         """A layout with no valid design gives one that is not, so that the audit can say what is wrong."""
         tree = self.graph.tree(layout)
         best = size_exactly(tree, backend, bounded=False).best
-        return best.design if best else tree.design(np.full(len(tree), tree.problem.rules.diameters[0]), *np.ones((2, len(tree))))
+        return (
+            best.design
+            if best
+            else tree.design(np.full(len(tree), tree.problem.rules.diameters[0]), *np.ones((2, len(tree))))
+        )
 
     def best(self) -> tuple[float, float]:
         kept = self.state["kept"]
@@ -61,4 +65,6 @@ class ArchiveSearch:
         return self.state["kept"][:1].ravel()
 
     def adopt(self, migrant: np.ndarray) -> None:
-        self.offer(migrant[:1], migrant[1:2], migrant[None, 2 : 2 + self.genes].astype(int), migrant[None, 2 + self.genes :])
+        self.offer(
+            migrant[:1], migrant[1:2], migrant[None, 2 : 2 + self.genes].astype(int), migrant[None, 2 + self.genes :]
+        )

@@ -38,12 +38,24 @@ class LayoutScorer:
     def __call__(self, population: Any, gene_count: int | None = None) -> Scores:
         graph = self.graph
         scratch = 4 * _INT_FIELDS * max(graph.nodes, graph.links) + 8 * _REAL_FIELDS * graph.links
-        return score_in_slices(self.backend, population, gene_count or np.shape(population)[1], lambda genes: self._run(genes)[1], 2 * scratch)
+        return score_in_slices(
+            self.backend,
+            population,
+            gene_count or np.shape(population)[1],
+            lambda genes: self._run(genes)[1],
+            2 * scratch,
+        )
 
     def _run(self, genes: Array) -> tuple[Array, Scores]:
         xp, graph, count = self.backend.xp, self.graph, genes.shape[1]
-        scratch = xp.empty(count * _INT_FIELDS * max(graph.nodes, graph.links), dtype=np.int32), xp.empty(count * _REAL_FIELDS * graph.links)
-        sizes, scores = xp.empty((graph.links, count), dtype=np.int32), Scores(xp.empty(count), xp.empty(count, dtype=np.float32))
+        scratch = (
+            xp.empty(count * _INT_FIELDS * max(graph.nodes, graph.links), dtype=np.int32),
+            xp.empty(count * _REAL_FIELDS * graph.links),
+        )
+        sizes, scores = (
+            xp.empty((graph.links, count), dtype=np.int32),
+            Scores(xp.empty(count), xp.empty(count, dtype=np.float32)),
+        )
 
         def twin(*_: Any) -> None:
             score_layouts(self.tables, genes, sizes, *scores)
@@ -55,7 +67,9 @@ class LayoutScorer:
     def levels(self, genes: np.ndarray) -> tuple[Tree, Levels]:
         """The kernel's sizes and pumps, laid out again with exact slope windows."""
         tree = self.graph.tree(self.graph.layouts(genes))
-        sizes = self.backend.download(self._run(self.backend.upload(genes[:, None].astype(np.float32)))[0])[tree.link, 0]
+        sizes = self.backend.download(self._run(self.backend.upload(genes[:, None].astype(np.float32)))[0])[
+            tree.link, 0
+        ]
         return tree, highest_levels(Corridor.of(tree), sizes % PUMPED, sizes >= PUMPED, np.full(len(tree), -np.inf))
 
 
@@ -76,7 +90,10 @@ class LayoutEvaluator:
     def choices(self) -> dict[str, tuple[str | None, ...]]:
         """For each node, in gene order, the links that may drain it. None means "be an outfall"."""
         names, problem = (*self._graph.problem.links.names, None), self._graph.problem
-        return {node: tuple(names[link] for link in own) for node, own in zip(problem.nodes.names, self._graph.options, strict=True)}
+        return {
+            node: tuple(names[link] for link in own)
+            for node, own in zip(problem.nodes.names, self._graph.options, strict=True)
+        }
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -93,5 +110,7 @@ class LayoutEvaluator:
         return self._scorer(population, self._graph.nodes + self._graph.links)
 
     def decode(self, candidate: Any) -> Design:
-        tree, levels = self._scorer.levels(one_candidate(candidate, self._graph.nodes + self._graph.links).astype(np.float32))
+        tree, levels = self._scorer.levels(
+            one_candidate(candidate, self._graph.nodes + self._graph.links).astype(np.float32)
+        )
         return levels.design(tree)

@@ -48,7 +48,11 @@ class Graph:
         """The nodes that are fewest links away."""
         found = [centre]
         for node in found:
-            found += [other for link in self.links_at[node] if len(found) < size and (other := self._ends[link] - node) not in found]
+            found += [
+                other
+                for link in self.links_at[node]
+                if len(found) < size and (other := self._ends[link] - node) not in found
+            ]
         return np.array(found[:size])
 
     def heads(self, layouts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +60,11 @@ class Graph:
         links, link = self.problem.links, np.arange(self.links)
         at_start, at_end = layouts[..., links.start], layouts[..., links.end]
         turned = (at_end >= 0) & (layouts[..., self.nodes :] > 0) & ~links.directed
-        head = np.where(at_start < 0, np.where((at_end < 0) | links.directed, STUCK, links.start), np.where(turned, links.start, links.end))
+        head = np.where(
+            at_start < 0,
+            np.where((at_end < 0) | links.directed, STUCK, links.start),
+            np.where(turned, links.start, links.end),
+        )
         head = head if self.problem.layout == "all-links" else np.full(head.shape, UNBUILT)
         drains = (at_start == link) | (at_end == link)
         return np.where(drains, np.where(at_start == link, links.end, links.start), head), ~drains & (head >= 0)
@@ -64,12 +72,16 @@ class Graph:
     def canonical(self, layouts: np.ndarray) -> np.ndarray:
         """With every flag that has no effect cleared, so that equal layouts are equal arrays."""
         head, cut = self.heads(layouts)
-        return np.concatenate([layouts[..., : self.nodes], cut & (head == self.problem.links.start)], axis=-1).astype(np.int32)
+        return np.concatenate([layouts[..., : self.nodes], cut & (head == self.problem.links.start)], axis=-1).astype(
+            np.int32
+        )
 
     def tree(self, layout: np.ndarray) -> Tree:
         links, (head, cut) = self.problem.links, self.heads(layout)
         if (head == STUCK).any():
-            raise InputError(f"pipe {some_of(links.names[link] for link in np.flatnonzero(head == STUCK))} would have to leave an outfall")
+            raise InputError(
+                f"pipe {some_of(links.names[link] for link in np.flatnonzero(head == STUCK))} would have to leave an outfall"
+            )
         if (twice := np.bincount(layout[: self.nodes] + 1)[1:] > 1).any():
             raise InputError(f"both ends of pipe {links.names[int(twice.argmax())]} drain through it")
         built = np.flatnonzero(head >= 0)
@@ -101,7 +113,11 @@ class Graph:
                     if distance[other := self._ends[link] - node] == np.inf and link in options[other]:
                         heapq.heappush(queue, (reached + length[link], other, link))
         ground, far = self.problem.nodes.ground, np.array(distance)
-        uphill = np.where(ground[links.start] == ground[links.end], far[links.start] < far[links.end], ground[links.start] < ground[links.end])
+        uphill = np.where(
+            ground[links.start] == ground[links.end],
+            far[links.start] < far[links.end],
+            ground[links.start] < ground[links.end],
+        )
         return self.canonical(np.append(drain, uphill)), far
 
     @cached_property
@@ -110,7 +126,10 @@ class Graph:
         nodes, links, options = self.problem.nodes, self.problem.links, list(self.options)
         is_open = (nodes.outfall & ~nodes.optional).tolist()
         for node in np.flatnonzero(nodes.optional).tolist():
-            leaving = (is_open[self._ends[link] - node] or (links.directed[link] and links.start[link] == node) for link in self.links_at[node])
+            leaving = (
+                is_open[self._ends[link] - node] or (links.directed[link] and links.start[link] == node)
+                for link in self.links_at[node]
+            )
             is_open[node] = self.problem.layout != "all-links" or not any(leaving)
             options[node] = options[node][not is_open[node] :]
         layout, distance = self.shortest_paths(options)

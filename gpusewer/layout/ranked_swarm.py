@@ -45,7 +45,9 @@ class RankedSearch(ArchiveSearch):
         layout, tree = self.layouts[place], self.graph.tree(self.layouts[place])
         share = min(most, max(1, (budget.evaluations or self.default_evaluations) // len(self.layouts)))
         scorer = Scorer(Corridor.of(tree), self.encoding, self.backend)
-        swarm = PopulationSearch(scorer, self.method, Budget(budget.seed + place, budget.population, share, planned_for=budget.planned_for))
+        swarm = PopulationSearch(
+            scorer, self.method, Budget(budget.seed + place, budget.population, share, planned_for=budget.planned_for)
+        )
         while share - swarm.evaluations >= swarm.step_size:
             swarm.advance(share - swarm.evaluations, 0)
         design, levels = next(swarm.designs()), np.zeros((3, self.graph.links))

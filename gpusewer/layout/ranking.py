@@ -25,7 +25,9 @@ def ranked_layouts(graph: Graph) -> Iterator[tuple[float, np.ndarray]]:
     A set is split by the first node that differs from its best tree. A part is only solved when its bound comes up.
     """
     flows, length, serial = node_flows(graph), np.append(graph.problem.links.length, 0), count()
-    queue: list[tuple[float, int, list[list[int]], np.ndarray | None, int, np.ndarray | None]] = [(0.0, -1, graph.options, None, -1, None)]
+    queue: list[tuple[float, int, list[list[int]], np.ndarray | None, int, np.ndarray | None]] = [
+        (0.0, -1, graph.options, None, -1, None)
+    ]
     while queue:
         total, _, options, layout, split, distance = heapq.heappop(queue)
         if layout is None or distance is None:
@@ -40,5 +42,10 @@ def ranked_layouts(graph: Graph) -> Iterator[tuple[float, np.ndarray]]:
             yield total, layout
         for node, own in enumerate(options):
             if len(others := [link for link in own if link != layout[node]]):
-                detours = np.where(np.array(others) < 0, 0, length[others] + distance[graph.beyond(np.array(others), np.array(node))])
-                heapq.heappush(queue, (total + flows[node] * (detours.min() - distance[node]), next(serial), options, layout, node, None))
+                detours = np.where(
+                    np.array(others) < 0, 0, length[others] + distance[graph.beyond(np.array(others), np.array(node))]
+                )
+                heapq.heappush(
+                    queue,
+                    (total + flows[node] * (detours.min() - distance[node]), next(serial), options, layout, node, None),
+                )

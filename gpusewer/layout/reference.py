@@ -30,7 +30,9 @@ class _Layouts:
 
     def price(self, name: str, size: np.ndarray, flow: np.ndarray, length: np.ndarray, x: np.ndarray) -> np.ndarray:
         x = x.round(DEPTH_DECIMALS)
-        return self.tables.problem.costs.whole_life[name].unchecked(D=self.rules.catalogue[size], Q=flow, L=length, depth=x, height=x)
+        return self.tables.problem.costs.whole_life[name].unchecked(
+            D=self.rules.catalogue[size], Q=flow, L=length, depth=x, height=x
+        )
 
     def rooms(self, row: np.ndarray, link: np.ndarray, node: np.ndarray, cut: bool) -> list[np.ndarray]:
         """For each size: top and bottom of the start, top of the end, least rise, misfit, least depth, outfall depth."""
@@ -41,7 +43,12 @@ class _Layouts:
         top, bottom, exact = (cover + diameters for cover in covers)
         length, locked, lowest_up, highest_up, lowest_down, highest_down = t.link_rows[link, len(LOADS) :].T[..., None]
         start, end = (t.node_rows[at, len(LOADS) :].T[..., None] for at in (node, head))
-        at_outfall, least, most, fall = self.drain[row, head, None] < 0, least * length, most * length, start[0] - end[0]
+        at_outfall, least, most, fall = (
+            self.drain[row, head, None] < 0,
+            least * length,
+            most * length,
+            start[0] - end[0],
+        )
         outfall_depth = np.where(at_outfall, end[0] - end[3], UNLIMITED)
         shallowest = np.maximum(top, end[0] - np.minimum(highest_down, np.where(at_outfall, end[2], UNLIMITED)))
         deepest = np.minimum(bottom, end[0] - np.maximum(lowest_down, end[1]))
@@ -50,7 +57,10 @@ class _Layouts:
             shallowest = np.where(at_outfall, np.maximum(shallowest, exact), shallowest)
             deepest = np.where(at_outfall, np.minimum(deepest, exact), deepest)
         rise = np.minimum(np.minimum(least, most) - fall, 1e4)
-        top_up = np.maximum(np.maximum(top, start[0] - np.minimum(highest_up, UNLIMITED if cut else start[2])), shallowest - (most - fall))
+        top_up = np.maximum(
+            np.maximum(top, start[0] - np.minimum(highest_up, UNLIMITED if cut else start[2])),
+            shallowest - (most - fall),
+        )
         top_down = np.maximum(shallowest, top_up + rise)
         bottom_up = np.minimum(np.minimum(bottom, start[0] - np.maximum(lowest_up, start[1])), deepest - rise)
         too_deep = np.maximum(top_up - bottom_up, top_down - deepest)
@@ -67,18 +77,28 @@ class _Layouts:
         def greatest(values: np.ndarray, empty: float, where: np.ndarray = feeds) -> np.ndarray:
             return values.max(axis=1, where=where, initial=empty)[:, None]
 
-        loads = problem.links.loads[link] + problem.nodes.loads[node] * (not cut) + (self.loads[near] * feeds[..., None]).sum(axis=1)
+        loads = (
+            problem.links.loads[link]
+            + problem.nodes.loads[node] * (not cut)
+            + (self.loads[near] * feeds[..., None]).sum(axis=1)
+        )
         reach = greatest(self.reach[near] + problem.links.length[near[1]], 0)[:, 0]
         flow = problem.flow.design_flow.unchecked(reach=reach, **dict(zip(LOADS, loads.T, strict=True)))
         flow = np.maximum(flow, problem.flow.min_flow).round(FLOW_DECIMALS)
         self.loads[row, link], self.reach[row, link], self.flow[row, link] = loads, reach, flow
 
         top_up, bottom_up, top_down, rise, misfit, least_depth, outfall_depth = self.rooms(row, link, node, cut)
-        deepest, junction = greatest(self.down[near], -UNLIMITED), greatest(self.down[near] - offset[self.size[near]], -UNLIMITED) + offset
+        deepest, junction = (
+            greatest(self.down[near], -UNLIMITED),
+            greatest(self.down[near] - offset[self.size[near]], -UNLIMITED) + offset,
+        )
         lifted, wish = np.maximum(top_up, deepest - rules.max_lift), self.wishes[row, link, None]
         lifts = (t.node_rows[node, -2, None] > 0) & (junction > bottom_up + 2e-10) & (lifted < junction)
         start = np.where(lifts, lifted, np.maximum(top_up, junction))
-        end, over = np.maximum(top_down, start + rise), misfit + np.where(start > bottom_up + 2e-10, start - bottom_up, 0)
+        end, over = (
+            np.maximum(top_down, start + rise),
+            misfit + np.where(start > bottom_up + 2e-10, start - bottom_up, 0),
+        )
         highest = end.min(axis=1, where=(over == 0) & ~lifts, initial=UNLIMITED)[:, None]
         wished = np.abs(places - wish + 0.25) + 100 * (end > highest + _WASTED_SLOPE * length[:, None])
         liking = np.where(wish >= 0, wished, np.where(end <= least_depth + 2e-10, places - 100, end))
@@ -93,12 +113,23 @@ class _Layouts:
             depth = np.maximum(depth, greatest(self.up[near], -UNLIMITED, starts_here)[:, 0])
         if not cut or not problem.cuts_share_manholes:
             cost = cost + self.price("manhole", size, flow, length, depth)
-        for built, lift in ((pumped, deepest[:, 0] - up), (rules.pumps & (down > outfall_depth + 1e-9), down - outfall_depth)):
+        for built, lift in (
+            (pumped, deepest[:, 0] - up),
+            (rules.pumps & (down > outfall_depth + 1e-9), down - outfall_depth),
+        ):
             cost = cost + np.where(built, self.price("pump", size, flow, length, np.maximum(lift, 0)), 0)
         height = np.where(feeds, up[:, None] - self.down[near], 0)
-        drops = np.where(height > rules.drop_threshold + 1e-9, self.price("drop", self.size[near], self.flow[near], height, height), 0)
+        drops = np.where(
+            height > rules.drop_threshold + 1e-9,
+            self.price("drop", self.size[near], self.flow[near], height, height),
+            0,
+        )
         np.add.at(self.cost, row, cost + drops.sum(axis=1))
-        np.add.at(self.violation, row, excess + np.where(height > rules.max_drop + 1e-9, height - rules.max_drop, 0).sum(axis=1))
+        np.add.at(
+            self.violation,
+            row,
+            excess + np.where(height > rules.max_drop + 1e-9, height - rules.max_drop, 0).sum(axis=1),
+        )
 
     def close(self) -> None:
         row, node = np.nonzero(self.drain < 0)
@@ -109,7 +140,9 @@ class _Layouts:
         np.add.at(self.cost, row, self.tables.node_rows[node, -1] + manholes)
 
 
-def score_layouts(tables: Tables, genes: np.ndarray, sizes: np.ndarray, cost: np.ndarray, violation: np.ndarray) -> None:
+def score_layouts(
+    tables: Tables, genes: np.ndarray, sizes: np.ndarray, cost: np.ndarray, violation: np.ndarray
+) -> None:
     """`genes` and `sizes` have the candidate last, as in the kernel."""
     graph, layouts = tables.graph, tables.graph.layouts(genes.T)
     wishes = genes[graph.nodes + graph.links :].T.astype(int)
@@ -128,6 +161,10 @@ def score_layouts(tables: Tables, genes: np.ndarray, sizes: np.ndarray, cost: np
         each.lay(np.flatnonzero(link >= 0), link[link >= 0], False)
     each.close()
     sizes[:], cost[:], violation[:] = 0, np.inf, FAULT * faults
-    sizes[:, whole], cost[whole], violation[whole] = (each.size + PUMPED * each.pumped)[:, :-1].T, each.cost, each.violation
+    sizes[:, whole], cost[whole], violation[whole] = (
+        (each.size + PUMPED * each.pumped)[:, :-1].T,
+        each.cost,
+        each.violation,
+    )
     spoilt = ~np.isfinite(genes).all(axis=0) | (whole & ~np.isfinite(cost + violation))
     cost[spoilt] = violation[spoilt] = np.inf

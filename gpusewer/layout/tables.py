@@ -24,7 +24,10 @@ def _windows(rules: Rules, flow: np.ndarray) -> np.ndarray:
     """(flows, sizes, [least slope, most slope, min cover, max cover, outfall cover])"""
     least, most = slope_windows(rules, flow)
     at = {"D": rules.catalogue, "Q": flow[:, None]}
-    covers = [limit(**at) if limit else np.full(least.shape, DEEPEST) for limit in (rules.min_cover, rules.max_cover, rules.outfall_cover)]
+    covers = [
+        limit(**at) if limit else np.full(least.shape, DEEPEST)
+        for limit in (rules.min_cover, rules.max_cover, rules.outfall_cover)
+    ]
     return np.stack([np.minimum(least, 2 * _STEEP), np.minimum(most, _STEEP), *covers], axis=2)
 
 
@@ -42,12 +45,20 @@ def tabulate_windows(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     doubtful = np.arange(len(flows) - 1)
     # Below the least load there is no flow but zero, whose windows differ; the first knot after it stands for those.
     loads = np.vstack([problem.nodes.loads, problem.links.loads])
-    single = problem.flow.design_flow.unchecked(reach=problem.links.length.sum(), **dict(zip(LOADS, loads.T, strict=True)))
+    single = problem.flow.design_flow.unchecked(
+        reach=problem.links.length.sum(), **dict(zip(LOADS, loads.T, strict=True))
+    )
     doubtful = doubtful[flows[doubtful + 1] >= np.min(single[single > 0], initial=flows[-1]) / 4]
     while len(doubtful) and len(flows) < _MOST_KNOTS:
         middle = ((flows[doubtful] + flows[doubtful + 1]) / 2).round(FLOW_DECIMALS)
         found, line = _windows(problem.rules, middle), (table[doubtful] + table[doubtful + 1]) / 2
-        wrong = np.abs(found - line) > _ERROR * np.abs(found) + 1e-8 + 1e-2 * np.maximum(found - 0.5, 0) * [1, 1, 0, 0, 0]
+        wrong = np.abs(found - line) > _ERROR * np.abs(found) + 1e-8 + 1e-2 * np.maximum(found - 0.5, 0) * [
+            1,
+            1,
+            0,
+            0,
+            0,
+        ]
         split = wrong.any(axis=(1, 2)) & (middle > flows[doubtful]) & (middle < flows[doubtful + 1])
         places = doubtful[split] + 1
         flows, table = np.insert(flows, places, middle[split]), np.insert(table, places, found[split], axis=0)
@@ -71,13 +82,24 @@ class Tables:
 
         outfall_cost = np.nan_to_num(nodes.outfall_cost) * (1 + problem.costs.maintenance)
         limits = lowest(nodes.min_invert), highest(nodes.max_invert), lowest(nodes.outfall_level)
-        self.node_rows = np.column_stack([nodes.loads, nodes.ground, *limits, rules.pumps & ~nodes.no_pump, outfall_cost])
-        size = np.where(np.isnan(links.lock_diameter), -1, np.abs(links.lock_diameter[:, None] - rules.catalogue).argmin(axis=1))
-        locks = [side(levels) for levels in (links.lock_invert_up, links.lock_invert_down) for side in (lowest, highest)]
+        self.node_rows = np.column_stack(
+            [nodes.loads, nodes.ground, *limits, rules.pumps & ~nodes.no_pump, outfall_cost]
+        )
+        size = np.where(
+            np.isnan(links.lock_diameter), -1, np.abs(links.lock_diameter[:, None] - rules.catalogue).argmin(axis=1)
+        )
+        locks = [
+            side(levels) for levels in (links.lock_invert_up, links.lock_invert_down) for side in (lowest, highest)
+        ]
         self.link_rows = np.column_stack([links.loads, links.length, size, *locks])
-        lists = [[np.cumsum([0, *map(len, rows)]), list(chain.from_iterable(rows))] for rows in (graph.links_at, graph.options)]
+        lists = [
+            [np.cumsum([0, *map(len, rows)]), list(chain.from_iterable(rows))]
+            for rows in (graph.links_at, graph.options)
+        ]
         counts = [graph.nodes, graph.links, len(rules.diameters), len(self.flows)]
-        self.ints = np.concatenate([counts, links.start, links.end, links.directed, *lists[0], *lists[1]]).astype(np.int32)
+        self.ints = np.concatenate([counts, links.start, links.end, links.directed, *lists[0], *lists[1]]).astype(
+            np.int32
+        )
         scalars = highest(np.array([rules.max_lift, rules.drop_threshold, rules.max_drop, problem.flow.min_flow]))
         flags = [problem.layout == "all-links", rules.outfall_cover is not None]
         parts = scalars, flags, rules.catalogue, self.flows, self.node_rows, self.link_rows, self.windows
@@ -91,6 +113,12 @@ class Tables:
     def source(self, file: str, **settings: int) -> str:
         problem, names = self.problem, (*LOADS, "reach")
         parameters = ", ".join(f"double {name}" for name in names)
-        flow = print_function("design_flow", parameters, problem.flow.design_flow.root, {name: name for name in names}, "double")
-        flags = {"CROWN": problem.rules.junction == "crown", "PUMPS": problem.rules.pumps, "SHARED_MANHOLES": problem.cuts_share_manholes}
+        flow = print_function(
+            "design_flow", parameters, problem.flow.design_flow.root, {name: name for name in names}, "double"
+        )
+        flags = {
+            "CROWN": problem.rules.junction == "crown",
+            "PUMPS": problem.rules.pumps,
+            "SHARED_MANHOLES": problem.cuts_share_manholes,
+        }
         return print_prices(problem.costs) + flow + defines(**flags, **settings) + kernel_source("network.cuh", file)

@@ -40,7 +40,7 @@ class Named(Columns):
         loads = np.zeros((len(names), len(LOADS)))
         for column, load in enumerate(LOADS):
             loads[:, column] = np.nan_to_num(given.pop(load, 0.0))
-        columns = {}
+        columns: dict[str, Any] = {}
         for field in fields(cls)[2:]:
             kind = cls._TYPES.get(field.name, float)
             columns[field.name] = np.full(len(names), given.pop(field.name, np.nan if kind is float else 0), dtype=kind)

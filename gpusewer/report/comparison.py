@@ -35,7 +35,9 @@ def check_existing(problem: Problem) -> Audit:
     if "existing" not in problem.attachments:
         raise InputError(f"{problem.name} holds no existing design; name a design file")
     free = Formula.parse(0)
-    as_built = replace(problem, rules=replace(problem.rules, pumps=False), costs=replace(problem.costs, pump=free, pump_operation=free))
+    as_built = replace(
+        problem, rules=replace(problem.rules, pumps=False), costs=replace(problem.costs, pump=free, pump_operation=free)
+    )
     return check(as_built, parse_design(problem.attachments["existing"], "the existing design", Dialect()))
 
 

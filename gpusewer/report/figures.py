@@ -31,17 +31,31 @@ def plot_plan(problem: Problem, design: Design, colour: str = "diameter", ax: Ax
 
     audit, units = check(problem, design), SHOWN[problem.units]
     s, tree = audit._survey, audit._survey.tree
-    shown = {"diameter": (s.diameter, units["diameter"]), "depth": (audit._bill.mean_depth, units["level"]), "velocity": (s.velocity, units["velocity"])}
+    shown = {
+        "diameter": (s.diameter, units["diameter"]),
+        "depth": (audit._bill.mean_depth, units["level"]),
+        "velocity": (s.velocity, units["velocity"]),
+    }
     values, unit = shown.get(choose("colour", colour, [*shown, "fill"]), (s.fill, None))
     axes, place = _axes(ax, (7, 5)), positions(tree)
     start, end = place[tree.up], place[tree.down]
     start = start + 0.15 * (end - start) * tree.cut[:, None]
     widths = (1 + 3 * s.diameter / s.diameter.max()) * min(1, 20 / np.sqrt(len(tree)))
-    lines = LineCollection(list(np.stack([start, end], axis=1)), array=values / (unit.factor if unit else 1), linewidths=widths)
+    lines = LineCollection(
+        list(np.stack([start, end], axis=1)), array=values / (unit.factor if unit else 1), linewidths=widths
+    )
     axes.add_collection(lines)
     if len(tree) <= 500:
         along = (end - start) / np.maximum(np.hypot(*(end - start).T), 1e-12)[:, None]
-        arrow = {"angles": "xy", "pivot": "mid", "units": "inches", "scale": 11, "width": 0.02, "headlength": 4.5, "headwidth": 4}
+        arrow = {
+            "angles": "xy",
+            "pivot": "mid",
+            "units": "inches",
+            "scale": 11,
+            "width": 0.02,
+            "headlength": 4.5,
+            "headwidth": 4,
+        }
         axes.quiver(*((start + end) / 2).T, *along.T, color="0.2", zorder=3, **arrow)
     for label, nodes, marker, face in (
         ("outfall", tree.down[s.at_outfall], "s", "black"),
@@ -68,18 +82,29 @@ def plot_section(problem: Problem, design: Design, pipe: str | None = None, ax: 
     nodes, chainage = np.append(tree.up[path], tree.down[path[-1]]), np.append(0, np.cumsum(tree.length[path])) / level
     along, ground = np.repeat(chainage, 2)[1:-1], problem.nodes.ground[nodes] / level
     invert = np.column_stack([s.invert_up[path], s.invert_down[path]]).ravel() / level
-    height, floor = np.repeat(s.diameter[path], 2) / level, np.r_[invert[0], invert, invert[-1]].reshape(-1, 2).min(axis=1)
+    height, floor = (
+        np.repeat(s.diameter[path], 2) / level,
+        np.r_[invert[0], invert, invert[-1]].reshape(-1, 2).min(axis=1),
+    )
     axes = _axes(ax, (10, 4))
     axes.plot(chainage, ground, color="saddlebrown", label="ground")
     axes.fill_between(along, invert, invert + height, facecolor="white", edgecolor="black", linewidth=0.8, label="pipe")
-    axes.fill_between(along, invert, invert + height * np.repeat(s.fill[path], 2), color="tab:blue", alpha=0.6, linewidth=0, label="water")
+    axes.fill_between(
+        along,
+        invert,
+        invert + height * np.repeat(s.fill[path], 2),
+        color="tab:blue",
+        alpha=0.6,
+        linewidth=0,
+        label="water",
+    )
     axes.vlines(chainage, floor, ground, color="0.5", linewidth=2)
     if (pumped := s.pumped[path]).any():
         axes.scatter(chainage[:-1][pumped], invert[::2][pumped], marker="^", color="tab:red", zorder=4, label="pump")
     text = {"ha": "center", "fontsize": 7, "textcoords": "offset points", "parse_math": False}
     for place in range(0, len(nodes), -(-len(nodes) // _MOST_LABELS)):
         axes.annotate(problem.nodes.names[nodes[place]], (chainage[place], ground[place]), (0, 5), **text)
-    for place in np.flatnonzero(np.diff(chainage) > chainage[-1] / _MOST_LABELS):
+    for place in np.flatnonzero(np.diff(chainage) > chainage[-1] / _MOST_LABELS).tolist():
         middle = chainage[place : place + 2].mean(), invert[2 * place : 2 * place + 2].mean()
         axes.annotate(f"Ø{size.show(s.diameter[path[place]])}\n{s.slope[path[place]]:.2%}", middle, (0, -24), **text)
     axes.set(xlabel=f"Chainage ({units['length'].label})", ylabel=f"Level ({units['level'].label})")

@@ -33,12 +33,18 @@ def _alternatives(tree: Tree, designs: Sequence[Design]) -> list[list[list[int]]
     index = tree.problem.nodes.index
     ours = set(zip(tree.names, tree.up.tolist(), tree.cut.tolist(), strict=True))
     return [
-        [[index[start], index[end]] for name, start, end, cut in zip(d.pipes, d.from_nodes, d.to_nodes, d.cut.tolist(), strict=True) if (name, index[start], cut) not in ours]
+        [
+            [index[start], index[end]]
+            for name, start, end, cut in zip(d.pipes, d.from_nodes, d.to_nodes, d.cut.tolist(), strict=True)
+            if (name, index[start], cut) not in ours
+        ]
         for d in designs
     ]
 
 
-def write_report(path: Path, audit: Audit, summary: dict[str, Any] | None = None, alternatives: Sequence[Design] = ()) -> None:
+def write_report(
+    path: Path, audit: Audit, summary: dict[str, Any] | None = None, alternatives: Sequence[Design] = ()
+) -> None:
     """`summary` is a result's; a design that is only checked has none."""
     s, problem, tree = audit._survey, audit._survey.problem, audit._survey.tree
     units, place, row_of = SHOWN[problem.units], positions(tree), {name: row for row, name in enumerate(tree.names)}
@@ -48,7 +54,12 @@ def write_report(path: Path, audit: Audit, summary: dict[str, Any] | None = None
         "pipes": _table(pipe_schedule(audit)),
         "manholes": _table(manhole_schedule(audit)),
         "quantities": _table(quantities(audit)),
-        "violations": _table([Column(key, title, [getattr(v, key) for v in audit.violations], decimals) for key, title, decimals in broken]),
+        "violations": _table(
+            [
+                Column(key, title, [getattr(v, key) for v in audit.violations], decimals)
+                for key, title, decimals in broken
+            ]
+        ),
         "broken": sorted({row_of[violation.pipe] for violation in audit.violations}),
         "up": tree.up.tolist(),
         "down": tree.down.tolist(),
@@ -73,7 +84,9 @@ def write_report(path: Path, audit: Audit, summary: dict[str, Any] | None = None
         schematic=not has_coordinates(tree),
         counts={"pipes": len(tree), "pumps": int(s.pumped.sum() + s.lifted_out.sum()), "drops": int(s.dropped.sum())},
         length=f"{units['length'].show(tree.length.sum())} {units['length'].label}",
-        keys={section: keys for section, keys in problem_document(problem).items() if section in ("flow", "rules", "cost")},
+        keys={
+            section: keys for section, keys in problem_document(problem).items() if section in ("flow", "rules", "cost")
+        },
         changes=[len(changed) for changed in others],
         data=Markup(packed),
         style=Markup((_TEMPLATES / "report.css").read_text(encoding="utf-8")),

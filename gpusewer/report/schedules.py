@@ -44,7 +44,9 @@ def binding_limits(s: Survey) -> list[str]:
             near = np.abs(limit.room) <= (1e-3 if limit.end else 2e-3 * np.abs(limit.limit))
             binds[limit.rule] = binds.get(limit.rule, False) | (near & ((limit.limit != 0) | bool(limit.end)))
     patterns, kind = np.unique(np.packbits(list(binds.values()), axis=0), axis=1, return_inverse=True)
-    texts = [", ".join(name for name, on in zip(binds, np.unpackbits(pattern), strict=False) if on) for pattern in patterns.T]
+    texts = [
+        ", ".join(name for name, on in zip(binds, np.unpackbits(pattern), strict=False) if on) for pattern in patterns.T
+    ]
     return [texts[each] for each in kind.ravel().tolist()]
 
 
@@ -95,7 +97,9 @@ def quantities(audit: Audit) -> list[Column]:
     sizes, row = np.unique(s.diameter, return_inverse=True)
     band = np.searchsorted(edges, bill.mean_depth / unit.factor)
     titles = [f"To {edge:g} {unit.label} deep" for edge in edges] + [f"Over {edges[-1]:g} {unit.label} deep"]
-    lengths = [_measured(s, "", titles[b], np.bincount(row, s.tree.length * (band == b)), "length") for b in np.unique(band)]
+    lengths = [
+        _measured(s, "", titles[b], np.bincount(row, s.tree.length * (band == b)), "length") for b in np.unique(band)
+    ]
     return [
         _measured(s, "diameter", "Diameter", sizes, "diameter"),
         Column("pipes", "Pipes", np.bincount(row), 0),

@@ -14,7 +14,13 @@ from gpusewer.search.population import Method, Population
 from gpusewer.search.random import draw, uniform
 
 _STEPS_A_GENE = 1500  # what one chain needs to settle
-_START = {"geometric": 0.3, "inverse": 0.3, "arithmetic": 0.05, "logarithmic": 0.02, "constant": 0.005}  # of a pipe's cost
+_START = {
+    "geometric": 0.3,
+    "inverse": 0.3,
+    "arithmetic": 0.05,
+    "logarithmic": 0.02,
+    "constant": 0.005,
+}  # of a pipe's cost
 
 
 class Annealing(Method):

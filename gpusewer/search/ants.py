@@ -67,12 +67,14 @@ def lay_trails(step: int, width: int, gene_count: int, low: np.ndarray, high: np
         trails[:] = 1
     else:
         taken = np.clip((genes[np.arange(len(genes)), :, winner] - origin) / spacing + 0.5, 0, options - 1).astype(int)
-        trails[:] = np.maximum(persistence * trails + (1 - persistence) * (np.arange(most) == taken[..., None]), least_trail)
+        trails[:] = np.maximum(
+            persistence * trails + (1 - persistence) * (np.arange(most) == taken[..., None]), least_trail
+        )
     np.cumsum(trails**alpha * (np.arange(most) < options[:, None]), axis=2, out=shares)
 
 
 def walk(step: int, seed: np.uint32, width: int, gene_count: int, *args: Any) -> None:
-    low, high, options, most, origin, spacing, shares, genes = args
+    low, high, _, most, origin, spacing, shares, genes = args
     spin = uniform(draw(seed, step, genes.shape)) * shares[..., -1:]
     taken = np.zeros(genes.shape, dtype=np.uint8)
     for option in range(most - 1):

@@ -38,7 +38,9 @@ class AutomatonSearch:
             start = any_levels(corridor, backend)[0] or start
         self.levels, self.evaluations = start, 0
         # A cell is the start of a pipe, or an arrival at an outfall, numbered after the pipes.
-        self.cells = self.tree.order + [len(self.tree) + pipe for pipe in np.flatnonzero(self.tree.next_pipe < 0).tolist()]
+        self.cells = self.tree.order + [
+            len(self.tree) + pipe for pipe in np.flatnonzero(self.tree.next_pipe < 0).tolist()
+        ]
         self.restless, self.cursor = np.zeros(2 * len(self.tree), dtype=bool), 0
         self.restless[self.cells] = True
         self.cut_depth = corridor.cut_depths(start.up)
@@ -53,7 +55,7 @@ class AutomatonSearch:
 
     def _start_cost(self, pipe: int, size: Any, up: Any, pumped: bool, feeders: list[End]) -> Any:
         """The manhole, pump and drops at a pipe's start; infinite where they break a rule."""
-        c, rules, cost = self.c, self.rules, 0.0
+        c, rules, cost = self.c, self.rules, np.zeros(())
         deepest = reduce(np.maximum, [end[2] for end in feeders], up)
         for feeder, feeder_size, down in feeders:
             step = up - down
@@ -73,18 +75,27 @@ class AutomatonSearch:
     def _end_cost(self, pipe: int, size: Any, down: Any) -> Any:
         """What a pipe's end adds at the next node, which stays as it is."""
         now, below = self.levels, int(self.tree.next_pipe[pipe])
-        ends = [*self._ends([other for other in self.tree.arrivals[self.tree.down[pipe]] if other != pipe]), (pipe, size, down)]
+        ends = [
+            *self._ends([other for other in self.tree.arrivals[self.tree.down[pipe]] if other != pipe]),
+            (pipe, size, down),
+        ]
         if below >= 0:
             return self._start_cost(below, now.size[below], now.up[below], now.pumped[below], ends)
         widest, deepest = (reduce(np.maximum, [end[part] for end in ends]) for part in (1, 2))
         prices, lift = self.tree.problem.costs.whole_life, down - self.c.outfall_depth[pipe]
-        manhole = prices["manhole"].unchecked(D=self.rules.catalogue[widest], L=0, depth=np.round(deepest, DEPTH_DECIMALS))
+        manhole = prices["manhole"].unchecked(
+            D=self.rules.catalogue[widest], L=0, depth=np.round(deepest, DEPTH_DECIMALS)
+        )
         return manhole + np.where(lift > 1e-9, self._price("pump", pipe, 0, lift), 0)
 
     def _highest(self, pipe: int, size: Any, pumped: bool, feeders: list[End]) -> tuple[np.ndarray, np.ndarray]:
         c, below = self.c, self.tree.next_pipe[pipe]
-        floors = [down - self.rules.max_lift if pumped else down - c.offset[k] + c.offset[size] for _, k, down in feeders]
-        down = np.maximum(c.top_down[pipe, size], self.levels.up[below] - self.rules.max_drop if below >= 0 else -np.inf)
+        floors = [
+            down - self.rules.max_lift if pumped else down - c.offset[k] + c.offset[size] for _, k, down in feeders
+        ]
+        down = np.maximum(
+            c.top_down[pipe, size], self.levels.up[below] - self.rules.max_drop if below >= 0 else -np.inf
+        )
         up = reduce(np.maximum, floors, np.maximum(c.top_up[pipe, size], down - c.rise_max[pipe, size]))
         return up, np.maximum(down, up + c.rise_min[pipe, size])
 
@@ -100,7 +111,9 @@ class AutomatonSearch:
             feeders = self._ends(self.tree.feeders[arrival])
             up, down = self._highest(arrival, places, now.pumped[arrival], feeders)
             offers.append((up, down, self._pipe_cost(arrival, places, up, down, now.pumped[arrival], feeders)))
-        reaches = np.unique(np.concatenate([(down - self.c.offset)[cost < np.inf] for _, down, cost in offers] or [[0.0]]))
+        reaches = np.unique(
+            np.concatenate([(down - self.c.offset)[cost < np.inf] for _, down, cost in offers] or [[0.0]])
+        )
         if not len(reaches):
             return False
         size = np.broadcast_to(places[:, None], (len(places), len(reaches)))
@@ -118,9 +131,18 @@ class AutomatonSearch:
             best = np.unravel_index(np.fmin(total, np.inf).argmin(), total.shape)
             if total[best] < least - self.least_gain:
                 least, changed = total[best], True
-                now.size[pipe], now.up[pipe], now.down[pipe], now.pumped[pipe] = size[best], up[best], down[best], pumped
+                now.size[pipe], now.up[pipe], now.down[pipe], now.pumped[pipe] = (
+                    size[best],
+                    up[best],
+                    down[best],
+                    pumped,
+                )
                 for (arrival, sizes, _), (starts, downs, _) in zip(ends, offers, strict=True):
-                    now.size[arrival], now.up[arrival], now.down[arrival] = sizes[best], starts[sizes[best]], downs[sizes[best]]
+                    now.size[arrival], now.up[arrival], now.down[arrival] = (
+                        sizes[best],
+                        starts[sizes[best]],
+                        downs[sizes[best]],
+                    )
         return changed
 
     @np.errstate(all="ignore")
@@ -150,7 +172,10 @@ class AutomatonSearch:
 
     def save(self) -> State:
         counters = np.array([self.evaluations, self.cursor])
-        return {name: array.copy() for name, array in vars(self.levels).items()} | {"restless": self.restless.copy(), "counters": counters}
+        return {name: array.copy() for name, array in vars(self.levels).items()} | {
+            "restless": self.restless.copy(),
+            "counters": counters,
+        }
 
     def restore(self, state: State) -> None:
         self.levels = Levels(*(state[name].copy() for name in vars(self.levels)))

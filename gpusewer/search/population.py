@@ -64,7 +64,10 @@ class Population:
         self.cost = self.array("cost", (self.width,), dtype=np.float64)
         self.violation = self.array("violation", (self.width,))
         self.winner = self.array("winner", (), dtype=np.int32)
-        self.elite, self.records = self.array("elite", (self.gene_count,)), self.array("records", (2,), np.inf, np.float64)
+        self.elite, self.records = (
+            self.array("elite", (self.gene_count,)),
+            self.array("records", (2,), np.inf, np.float64),
+        )
 
     def constant(self, values: np.ndarray, dtype: Any = np.float32) -> Array:
         return self.backend.upload(np.asarray(values, dtype=dtype))
@@ -105,16 +108,22 @@ class PopulationSearch:
         bytes_each = 4 * genes * (method.copies + getattr(method, "memory_size", 0))
         count = min(budget.population or min(groups * live, max(VECTOR, _DEFAULT_BYTES // bytes_each)), planned)
         if count * bytes_each > MAX_BYTES:
-            raise InputError(f"a population of {count:,} needs over {MAX_BYTES >> 30} GB; use {MAX_BYTES // bytes_each:,} or fewer")
+            raise InputError(
+                f"a population of {count:,} needs over {MAX_BYTES >> 30} GB; use {MAX_BYTES // bytes_each:,} or fewer"
+            )
         groups = -(-count // live)
         self.method, self.step, self.step_size = method, 0, count // groups * groups
-        self.default_evaluations = min(self.default_evaluations, self.step_size * max(20, int(most_steps / len(scorer.plan))))
+        self.default_evaluations = min(
+            self.default_evaluations, self.step_size * max(20, int(most_steps / len(scorer.plan)))
+        )
         planned = planned if budget.evaluations or budget.seconds else self.default_evaluations
         if needs_check(backend, key := repr(type(method))):
             _check_against_numpy(scorer, method, key)
         self.population = Population(scorer, method, budget.seed, groups, count // groups, planned // self.step_size)
         self._launch = backend.prepare(method.step(self.population), groups)
-        self._batch = max(1, backend.pipes_a_batch // (max(self.step_size, 1024 if backend.name == "numpy" else 1) * len(scorer.plan)))
+        self._batch = max(
+            1, backend.pipes_a_batch // (max(self.step_size, 1024 if backend.name == "numpy" else 1) * len(scorer.plan))
+        )
 
     @property
     def evaluations(self) -> int:

@@ -29,7 +29,9 @@ def choose_compiled(task: Task, compiler: Compiler) -> Choices:
         np.array([*settings, task.most_labels, task.lift_steps], dtype=float),
         np.array([floor.table.ctypes.data if floor else 0 for floor in floors], dtype=np.uintp),
         np.array([floor.classes if floor else np.zeros(len(tree) + 1) for floor in floors], dtype=np.int32),
-        np.array([(floor.start, floor.scale, floor.table.shape[2]) if floor else (0, 0, 0) for floor in floors], dtype=float),
+        np.array(
+            [(floor.start, floor.scale, floor.table.shape[2]) if floor else (0, 0, 0) for floor in floors], dtype=float
+        ),
         choices,
     ]
     arrays = [np.ascontiguousarray(array) for array in arrays]

@@ -17,7 +17,11 @@ def conventional_levels(corridor: Corridor) -> Levels:
     """May break a rule, since it does not look ahead."""
     c, tree, rules = corridor, corridor.tree, corridor.tree.problem.rules
     size, pumped, places = np.zeros(len(tree), dtype=int), np.zeros(len(tree), dtype=bool), np.arange(len(c.offset))
-    level, deepest, least = np.full(len(tree) + 1, -np.inf), np.full(len(tree) + 1, -np.inf), np.zeros(len(tree) + 1, dtype=int)
+    level, deepest, least = (
+        np.full(len(tree) + 1, -np.inf),
+        np.full(len(tree) + 1, -np.inf),
+        np.zeros(len(tree) + 1, dtype=int),
+    )
     at_least_cover = rules.min_cover(D=rules.catalogue, Q=tree.flow[:, None]) + rules.catalogue
     for tier in tree.tiers:
         sizes, bottom = c.allowed[tier] & (places >= least[tier, None]), c.bottom_up[tier] + TOLERANCE

@@ -79,7 +79,9 @@ def remedies(tree: Tree, backend: Backend) -> list[list[Change]]:
     """Sets of changes, any one of which gives a design: single changes where there are any."""
     trial, problem = _Trial(tree, backend), tree.problem
     changes = list(possible_changes(problem))
-    singles = [[change.smallest(problem, trial.solvable)] for change in changes if trial.solvable(change.apply(problem))]
+    singles = [
+        [change.smallest(problem, trial.solvable)] for change in changes if trial.solvable(change.apply(problem))
+    ]
     if singles:
         return singles
     # A deeper outfall is the one change that can also rule a design out.

@@ -56,7 +56,9 @@ def usual_task(corridor: Corridor, backend: Backend) -> Task:
     problem, small = corridor.tree.problem, len(corridor.tree) <= _SMALL
     lift_matters = problem.costs.whole_life["pump"].uses("height")
     most_labels = (8192 if small else 400) if isinstance(backend, CpuBackend) else (2048 if small else 256)
-    return Task(corridor, most_labels, (48 if small else 24) if lift_matters or np.isfinite(problem.rules.max_lift) else 1)
+    return Task(
+        corridor, most_labels, (48 if small else 24) if lift_matters or np.isfinite(problem.rules.max_lift) else 1
+    )
 
 
 def _relaxed(tree: Tree, backend: Backend) -> tuple[Choices, float | None]:

@@ -68,7 +68,7 @@ def _floor(corridor: Corridor, price: Formula, start: float, end: float) -> tupl
     edges[0] -= 1e-9 * (start > 0)
     cells = Enclosure((edges[:-1], edges[1:] + 1e-9), (1.0, 1.0))  # prices see depths rounded to a nanometre
     sizes = tree.problem.rules.catalogue[:, None]
-    in_use = corridor.allowed.any(axis=0)[:, None] if price.uses("D") else True
+    in_use = np.any(corridor.allowed, axis=0).reshape(-1, 1) if price.uses("D") else True
     if price is tree.problem.costs.per_unit["pipe"]:  # a manhole may be deeper than its own pipe can lie
         deepest = np.where(corridor.allowed, corridor.bottom_up + corridor.bottom_down, -np.inf).max(axis=0) / 2
         in_use = edges[:-1] <= deepest[:, None] + 1e-9

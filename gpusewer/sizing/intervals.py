@@ -101,7 +101,9 @@ def _add(a: Enclosure, b: Enclosure) -> Enclosure:
 
 
 def _max(a: Enclosure, b: Enclosure) -> Enclosure:
-    slope = _where(a.value[0] >= b.value[1], a.slope, _where(b.value[0] >= a.value[1], b.slope, _hull(a.slope, b.slope)))
+    slope = _where(
+        a.value[0] >= b.value[1], a.slope, _where(b.value[0] >= a.value[1], b.slope, _hull(a.slope, b.slope))
+    )
     return Enclosure((np.maximum(a.value[0], b.value[0]), np.maximum(a.value[1], b.value[1])), slope)
 
 
@@ -109,7 +111,11 @@ def _jumps(low: Any, high: Any, direction: Range) -> Enclosure:
     """A step function that moves the way its argument does."""
     moves = low != high
     return Enclosure(
-        (low, high), (np.where(moves & ~np.greater_equal(direction[0], 0), -np.inf, 0), np.where(moves & ~np.less_equal(direction[1], 0), np.inf, 0))
+        (low, high),
+        (
+            np.where(moves & ~np.greater_equal(direction[0], 0), -np.inf, 0),
+            np.where(moves & ~np.less_equal(direction[1], 0), np.inf, 0),
+        ),
     )
 
 
@@ -126,7 +132,9 @@ def _compare(op: str, a: Enclosure, b: Enclosure) -> Enclosure:
 
 def _truth(x: Enclosure) -> Enclosure:
     (low, high), still = x.value, (x.slope[0] == 0) & (x.slope[1] == 0)
-    return _jumps(((low > 0) | (high < 0)) * 1.0, ((low != 0) | (high != 0)) * 1.0, _where((low >= 0) | still, x.slope, _ALL))
+    return _jumps(
+        ((low > 0) | (high < 0)) * 1.0, ((low != 0) | (high != 0)) * 1.0, _where((low >= 0) | still, x.slope, _ALL)
+    )
 
 
 def _if(test: Enclosure, a: Enclosure, b: Enclosure) -> Enclosure:

@@ -21,7 +21,9 @@ def _pareto(key: np.ndarray, cost: np.ndarray) -> np.ndarray:
     return order[np.diff(key[order], append=np.inf) > _ROUNDING]
 
 
-def _junction(fronts: list[np.ndarray], size: int, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+def _junction(
+    fronts: list[np.ndarray], size: int, offset: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Depths, the feeders' least total cost at each, and each feeder's label there."""
     curves = []
     for front in fronts:
@@ -50,9 +52,15 @@ class _Sizer:
         return floor(price, pipe, size, x) if floor else price
 
     def manhole(self, pipe: int, size: int, depth: np.ndarray) -> Any:
-        return self.price("manhole", pipe, size, np.maximum(depth, self.task.cut_depth[pipe])) if self.c.has_manhole[pipe] else 0
+        return (
+            self.price("manhole", pipe, size, np.maximum(depth, self.task.cut_depth[pipe]))
+            if self.c.has_manhole[pipe]
+            else 0
+        )
 
-    def lay(self, pipe: int, size: int, up: np.ndarray, cost: np.ndarray, reach: np.ndarray, pumped: bool) -> np.ndarray:
+    def lay(
+        self, pipe: int, size: int, up: np.ndarray, cost: np.ndarray, reach: np.ndarray, pumped: bool
+    ) -> np.ndarray:
         down = np.maximum(self.c.top_down[pipe, size], up + self.c.rise_min[pipe, size])
         cost = cost + self.tree.length[pipe] * self.price("pipe", pipe, size, (up + down) / 2)
         if (lift := np.maximum(down - self.c.outfall_depth[pipe], 0)).any():
@@ -79,7 +87,7 @@ class _Sizer:
     def size(self, pipe: int) -> np.ndarray:
         c, feeders = self.c, self.tree.feeders[pipe]
         fronts, front = [self.fronts[feeder] for feeder in feeders], np.empty((0, 6))
-        arriving, admitted = np.concatenate([labels[:, SIZE] for labels in fronts] or [[]]), -1
+        arriving, admitted = np.concatenate([labels[:, SIZE] for labels in fronts] or [np.empty(0)]), -1
         for size in np.flatnonzero(c.allowed[pipe]).tolist():
             if (count := int(np.count_nonzero(arriving <= size))) != admitted:
                 admitted, (keys, costs, ends) = count, _junction(fronts, size, c.offset)
@@ -89,7 +97,9 @@ class _Sizer:
             cost = costs + self.manhole(pipe, size, up)
             for feeder, end in zip(feeders, ends, strict=True) if self.task.prices_drops else ():
                 height, sizes = up - end[:, DOWN], end[:, SIZE].astype(int)
-                cost += np.where(height > self.rules.drop_threshold + 1e-9, self.price("drop", feeder, sizes, height), 0)
+                cost += np.where(
+                    height > self.rules.drop_threshold + 1e-9, self.price("drop", feeder, sizes, height), 0
+                )
             made = [self.lay(pipe, size, up, cost, keys, False)]
             if c.may_pump[pipe] and up[-1] > c.top_up[pipe, size]:
                 made += self.by_pump(pipe, size, fronts, up[-1])

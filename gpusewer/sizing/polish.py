@@ -29,7 +29,9 @@ class _Polisher:
         spread = (slice(None),) + (None,) * (x.ndim - 1)
         at = {"D": self.diameter[pipes], "Q": self.tree.flow[pipes], "L": self.tree.length[pipes]} | other
         x = x.round(DEPTH_DECIMALS)
-        price = self.tree.problem.costs.whole_life[name].unchecked(depth=x, height=x, **{k: v[spread] for k, v in at.items()})
+        price = self.tree.problem.costs.whole_life[name].unchecked(
+            depth=x, height=x, **{k: v[spread] for k, v in at.items()}
+        )
         return np.fmin(price, np.inf)
 
     def offers(self, up: np.ndarray, down: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +42,9 @@ class _Polisher:
         np.maximum.at(junction, tree.next_pipe, down - offset)
         starts = np.column_stack([up[:, None] + reach * _OFFERS, junction[:-1] + offset, no_drop - rise_max])
         ends = np.column_stack([down[:, None] + reach * _OFFERS, up + rise_min, no_drop])
-        bottom_up = np.where(self.c.has_manhole, bottom_up, np.minimum(bottom_up, np.maximum(up, up[tree.drain[tree.up]])))
+        bottom_up = np.where(
+            self.c.has_manhole, bottom_up, np.minimum(bottom_up, np.maximum(up, up[tree.drain[tree.up]]))
+        )
         starts[:, 1:] = np.maximum(np.minimum(starts[:, 1:], bottom_up[:, None]), top_up[:, None])
         ends[:, 1:] = np.maximum(np.minimum(ends[:, 1:], bottom_down[:, None]), top_down[:, None])
         return starts, ends
@@ -71,9 +75,13 @@ class _Polisher:
         pipes = deepest[feeding[deepest]]
         lifting, sump = below[pipes], depth[pipes, :, None]
         cost[pipes] += self.price("pump", lifting, np.maximum(sump - starts[lifting, None, :], 0))
-        cost[pipes] += self.price("manhole", lifting, np.maximum(sump, np.maximum(starts, cut_depth[:, None])[lifting, None, :]))
+        cost[pipes] += self.price(
+            "manhole", lifting, np.maximum(sump, np.maximum(starts, cut_depth[:, None])[lifting, None, :])
+        )
         pipes = deepest[~feeding[deepest]]
-        cost[pipes] += self.price("manhole", pipes, depth[pipes], D=widest[tree.down[pipes]], L=0 * down[pipes])[..., None]
+        cost[pipes] += self.price("manhole", pipes, depth[pipes], D=widest[tree.down[pipes]], L=0 * down[pipes])[
+            ..., None
+        ]
         pipes = np.flatnonzero(np.isfinite(self.c.outfall_depth))
         lift = ends[pipes] - self.c.outfall_depth[pipes, None]
         cost[pipes] += np.where(lift > 1e-9, self.price("pump", pipes, lift), 0)[..., None]

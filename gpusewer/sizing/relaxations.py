@@ -29,8 +29,17 @@ _LIMITS = {
     "outfall_cover": (0.05, 400, None),
 }
 _CELLS = {
-    "links": {"lock_diameter": "lock_diameter_mm", "lock_invert_up": "lock_invert_up_m", "lock_invert_down": "lock_invert_down_m"},
-    "nodes": {"min_invert": "min_invert_m", "max_invert": "max_invert_m", "no_pump": "no_pump", "outfall_level": "outfall_level_m"},
+    "links": {
+        "lock_diameter": "lock_diameter_mm",
+        "lock_invert_up": "lock_invert_up_m",
+        "lock_invert_down": "lock_invert_down_m",
+    },
+    "nodes": {
+        "min_invert": "min_invert_m",
+        "max_invert": "max_invert_m",
+        "no_pump": "no_pump",
+        "outfall_level": "outfall_level_m",
+    },
 }
 Solvable = Callable[[Problem], bool]
 
@@ -45,7 +54,9 @@ class RuleChange:
         value = self.value(self.steps)
         if self.key in _LIMITS:
             value = Formula.parse(value, ("D", "Q"))
-        changed = {"diameters": tuple(size / 1000 for size in value)} if self.key == "diameters_mm" else {self.key: value}
+        changed = (
+            {"diameters": tuple(size / 1000 for size in value)} if self.key == "diameters_mm" else {self.key: value}
+        )
         return replace(problem, rules=replace(problem.rules, **changed))
 
     def smallest(self, problem: Problem, solvable: Solvable) -> RuleChange:

@@ -20,7 +20,9 @@ def round_levels(found: Audited, step: float, backend: Backend, may_resize: bool
     size = np.searchsorted(tree.problem.rules.catalogue, s.diameter)
     # What the design holds deeper than it must, to avoid a drop for instance, stays that deep.
     top_down = np.maximum(corridor.top_down, s.depth_down[:, None])
-    top_up = np.maximum(np.maximum(corridor.top_up, s.depth_up[:, None]), corridor.lattice.deeper(top_down, 1) - corridor.rise_max)
+    top_up = np.maximum(
+        np.maximum(corridor.top_up, s.depth_up[:, None]), corridor.lattice.deeper(top_down, 1) - corridor.rise_max
+    )
     as_deep = replace(corridor, top_up=top_up, top_down=top_down)
     options = [Audited.of(tree, highest_levels(each, size, s.pumped, s.depth_up)) for each in (as_deep, corridor)]
     if may_resize or not any(option.audit.feasible for option in options):

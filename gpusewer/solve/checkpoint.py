@@ -21,7 +21,18 @@ FORMAT = 1
 _ARRAYS = ("state", "migrant")
 # Named one by one, so that a column added later cannot change the digest of an old problem.
 _NODE_COLUMNS = ("loads", "ground", "outfall", "min_invert", "max_invert", "no_pump", "outfall_level", "outfall_cost")
-_LINK_COLUMNS = ("loads", "start", "end", "length", "cut", "design_flow", "one_way", "lock_diameter", "lock_invert_up", "lock_invert_down")
+_LINK_COLUMNS = (
+    "loads",
+    "start",
+    "end",
+    "length",
+    "cut",
+    "design_flow",
+    "one_way",
+    "lock_diameter",
+    "lock_invert_up",
+    "lock_invert_down",
+)
 
 
 @dataclass
@@ -36,7 +47,9 @@ class Progress:
 
 def digest(problem: Problem) -> str:
     keys = problem_document(problem)
-    found = hashlib.sha256(json.dumps([problem.layout, keys["flow"], keys["rules"], keys["cost"]], sort_keys=True).encode())
+    found = hashlib.sha256(
+        json.dumps([problem.layout, keys["flow"], keys["rules"], keys["cost"]], sort_keys=True).encode()
+    )
     for table, columns in ((problem.nodes, _NODE_COLUMNS), (problem.links, _LINK_COLUMNS)):
         for column in columns:
             found.update(np.nan_to_num(getattr(table, column).astype("<f8"), nan=-1e300).tobytes())
@@ -67,14 +80,20 @@ def read_checkpoint(path: Path, problem: Problem) -> Progress:
             arrays = dict(archive)
         header = json.loads(arrays["header"].tobytes())
         if header["format"] != FORMAT:
-            raise InputError(f"{path}: the checkpoint has format {header['format']}, but this gpusewer reads format {FORMAT}")
+            raise InputError(
+                f"{path}: the checkpoint has format {header['format']}, but this gpusewer reads format {FORMAT}"
+            )
         if header["problem"] != digest(problem):
             raise InputError(f"{path}: the checkpoint is of another problem, or the problem has changed since")
         strands = []
         for place, plain in enumerate(header["strands"]):
             prefix = f"{place}/state/"
             state = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-            plain |= {"best": tuple(plain["best"]), "backends": tuple(plain["backends"]), "history": tuple(map(tuple, plain["history"]))}
+            plain |= {
+                "best": tuple(plain["best"]),
+                "backends": tuple(plain["backends"]),
+                "history": tuple(map(tuple, plain["history"])),
+            }
             strands.append(Strand(**plain, state=state, migrant=arrays.get(f"{place}/migrant")))
         waiting = [arrays.get(f"{place}/waiting") for place in range(len(strands))]
         return Progress(Settings(**header["settings"]), strands, header["round"], waiting)

@@ -59,7 +59,10 @@ class Cluster:
         import distributed
 
         # Arguments go with each task and are not scattered: Dask cannot recover scattered data from a dead worker.
-        places = {self.client.submit(_advance_on_worker, job, _Opaque(task), pure=False): place for place, task in tasks.items()}
+        places = {
+            self.client.submit(_advance_on_worker, job, _Opaque(task), pure=False): place
+            for place, task in tasks.items()
+        }
         while places and not interrupted.is_set():
             try:
                 ready = distributed.wait(list(places), timeout=0.5, return_when="FIRST_COMPLETED").done
@@ -87,7 +90,9 @@ def open_cluster(scheduler: str | None, workers: int | None) -> Iterator[Cluster
         target: Any = scheduler
         if workers and not scheduler:
             quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
-            target = stack.enter_context(distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet))
+            target = stack.enter_context(
+                distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+            )
         try:
             client = stack.enter_context(distributed.Client(target, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:

@@ -52,7 +52,12 @@ class Job:
     threads: int | None
 
     def __reduce__(self) -> tuple[type[Job], tuple[object, ...]]:
-        return Job, (self.problem, self.settings, self.backend_name, self.threads)  # each machine opens its own back end
+        return Job, (
+            self.problem,
+            self.settings,
+            self.backend_name,
+            self.threads,
+        )  # each machine opens its own back end
 
     @cached_property
     def method(self) -> str:
@@ -60,7 +65,9 @@ class Job:
         name = self.settings.method or next(iter(own))
         if name in other:
             kind = "a fixed" if self.problem.layout == "fixed" else "a free"
-            raise InputError(f"{self.problem.name} has {kind} layout, which {name} is not for. Choose from: {', '.join(own)}.")
+            raise InputError(
+                f"{self.problem.name} has {kind} layout, which {name} is not for. Choose from: {', '.join(own)}."
+            )
         return choose("method", name, own)
 
     @cached_property

@@ -73,7 +73,9 @@ def optimize(
     if stored:
         for name in given:
             if given[name] != {} and getattr(settings, name) != getattr(stored.settings, name):
-                raise InputError(f"{resume}: the run was started with {name} = {getattr(stored.settings, name)}, not {given[name]}")
+                raise InputError(
+                    f"{resume}: the run was started with {name} = {getattr(stored.settings, name)}, not {given[name]}"
+                )
         settings = stored.settings
     job = Job(problem, settings, backend, threads)
     job = replace(job, settings=settings.model_copy(update={"method": job.method}))
@@ -117,7 +119,10 @@ def _strands(s: Settings, workers: int) -> list[Strand]:
     """Run r has the seed `seed + r`, so that it can be repeated on its own."""
     seconds = s.seconds and s.seconds * min(1, workers / s.islands)
     return [
-        Strand(int(np.random.SeedSequence([s.seed + run, island]).generate_state(1)[0]) if island else s.seed + run, seconds)
+        Strand(
+            int(np.random.SeedSequence([s.seed + run, island]).generate_state(1)[0]) if island else s.seed + run,
+            seconds,
+        )
         for run in range(s.runs)
         for island in range(s.islands)
     ]
@@ -130,7 +135,14 @@ def _exact(job: Job, started: float) -> Result:
     if sizing.bound == math.inf:
         raise NoDesignError(f"No valid design exists. {explain(job.tree, job.host)}")
     note("Exact sizing could not keep every limit here, so annealing over depths takes its place.")
-    return optimize(job.problem, "sa", encoding="depths", backend=job.backend_name, seed=job.settings.seed, round_mm=job.settings.round_mm)
+    return optimize(
+        job.problem,
+        "sa",
+        encoding="depths",
+        backend=job.backend_name,
+        seed=job.settings.seed,
+        round_mm=job.settings.round_mm,
+    )
 
 
 def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bool, started: float) -> Result:
@@ -146,7 +158,9 @@ def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bo
     if not found:
         raise NoDesignError(_why_none(job, nearest, finished))
     found.sort(key=lambda each: each[1].rank)
-    by_layout = {(each.design.pipes, each.design.from_nodes, each.design.cut.tobytes()): each for _, each in reversed(found)}
+    by_layout = {
+        (each.design.pipes, each.design.from_nodes, each.design.cut.tobytes()): each for _, each in reversed(found)
+    }
     run_costs = {run: each.audit.cost for run, each in reversed(found)}
     winners = strands[found[0][0] * s.islands :][: s.islands]
     best = min(winners, key=lambda strand: strand.best)
@@ -173,7 +187,11 @@ def _why_none(job: Job, nearest: Audited | None, finished: bool) -> str:
             f"{job.method} found no valid design, though one exists: in its best, pipe {broken.pipe} breaks {broken.rule}."
             f" Give it more evaluations, or use {default}."
         )
-    subject = "No valid design was found." if job.problem.layout == "fixed" else "No layout that was tried has a valid design. In the best:"
+    subject = (
+        "No valid design was found."
+        if job.problem.layout == "fixed"
+        else "No layout that was tried has a valid design. In the best:"
+    )
     return f"{subject} {explain(tree, job.host)}"
 
 

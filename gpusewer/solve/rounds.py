@@ -25,7 +25,10 @@ Report = Callable[[float, float | None], None]  # the share done, and the best c
 def _deferred_interrupt() -> Iterator[threading.Event]:
     """The first Ctrl-C only sets the event, so that a batch ends whole. A second one is not held back."""
     asked = threading.Event()
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
         yield asked
         return
 

@@ -38,7 +38,9 @@ Watch = Callable[[Strand, Callable[[], Strand]], bool]
 def resume(job: Job, strand: Strand) -> Search:
     s = job.settings
     share = s.evaluations and max(1, s.evaluations // s.islands)
-    search = job.starter(Budget(strand.seed, s.population, share, strand.allowed_seconds, s.alternatives or 1, s.planned_for))
+    search = job.starter(
+        Budget(strand.seed, s.population, share, strand.allowed_seconds, s.alternatives or 1, s.planned_for)
+    )
     if strand.state:
         search.restore(strand.state)
     return search

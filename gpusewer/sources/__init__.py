@@ -21,7 +21,7 @@ _KINDS = {
 }
 NO_LOADS = (
     "holds no loads, so there is nothing to size for. Give them in one of these ways: add --inflow-lps N for the same"
-    ' mean flow at every manhole; add dry-weather flows ([DWF]) or inflows to a SWMM model; or give a table or layer a column'
+    " mean flow at every manhole; add dry-weather flows ([DWF]) or inflows to a SWMM model; or give a table or layer a column"
     ' "inflow_lps", "population", "design_flow_lps", or "area_ha" with "runoff".'
 )
 
@@ -35,8 +35,12 @@ def _draft(sources: Sequence[Path], request: Request) -> Draft:
     found = {kind: [path for path in paths if path.suffix.lower() in suffixes] for kind, suffixes in _KINDS.items()}
     kind = next((kind for kind in ("swmm", "gis", "tables") if found[kind]), None)
     if kind is None:
-        raise InputError(f"{sources[0]}: init reads {', '.join(suffix for suffixes in list(_KINDS.values())[:3] for suffix in suffixes)}")
-    if unread := [path.name for other in found.keys() - {kind} if (kind, other) != ("gis", "terrain") for path in found[other]]:
+        raise InputError(
+            f"{sources[0]}: init reads {', '.join(suffix for suffixes in list(_KINDS.values())[:3] for suffix in suffixes)}"
+        )
+    if unread := [
+        path.name for other in found.keys() - {kind} if (kind, other) != ("gis", "terrain") for path in found[other]
+    ]:
         request.log.left_out.append(f"{some_of(sorted(unread))}: another kind of source.")
     if kind == "swmm":
         from gpusewer.sources.from_swmm import read_swmm

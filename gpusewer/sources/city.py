@@ -48,7 +48,14 @@ def generate_city(pipes: int, seed: int = 1, layout: str = "fixed") -> Problem:
     start, end = streets.T
     people = random.integers(*_PEOPLE, len(node)) * (node > 0)
     x, y = place.round(2).T
-    nodes = Nodes.of([f"N{n}" for n in node.tolist()], ground=ground.round(3), x=x, y=y, outfall=node == 0, population=people)
-    links = Links.of([f"P{n + 1}" for n in range(pipes)], start=start, end=end, length=np.hypot(x[start] - x[end], y[start] - y[end]).round(2))
+    nodes = Nodes.of(
+        [f"N{n}" for n in node.tolist()], ground=ground.round(3), x=x, y=y, outfall=node == 0, population=people
+    )
+    links = Links.of(
+        [f"P{n + 1}" for n in range(pipes)],
+        start=start,
+        end=end,
+        length=np.hypot(x[start] - x[end], y[start] - y[end]).round(2),
+    )
     problem = Draft(Path("city"), nodes, links, layout).problem(Request(load_preset("default")))
     return replace(problem, name=f"City of {pipes:,} pipes, seed {seed}")

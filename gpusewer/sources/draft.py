@@ -42,7 +42,9 @@ class Request:
     log: Log = field(default_factory=Log)
 
     def _rule(self, key: str) -> float:
-        keys = parse_keys(tomllib.loads(self.preset.problem_text({"network": {"nodes": "", "pipes": ""}}, False)), "preset")
+        keys = parse_keys(
+            tomllib.loads(self.preset.problem_text({"network": {"nodes": "", "pipes": ""}}, False)), "preset"
+        )
         text = self.preset.spacing if key == "spacing" else getattr(keys.rules, key)
         return float(Formula.parse(text, ("D", "Q"))(D=keys.rules.diameters_mm[0] / 1000, Q=0))
 
@@ -72,7 +74,9 @@ class Draft:
 
     @property
     def has_loads(self) -> bool:
-        return bool(self.nodes.loads[~self.nodes.outfall].any() or self.links.loads.any() or (self.links.design_flow > 0).any())
+        return bool(
+            self.nodes.loads[~self.nodes.outfall].any() or self.links.loads.any() or (self.links.design_flow > 0).any()
+        )
 
     def problem_text(self, request: Request) -> str:
         network = {"nodes": "nodes.csv", "pipes": "pipes.csv", "layout": request.layout or self.layout}
@@ -80,7 +84,13 @@ class Draft:
         name = self.source.resolve().stem.encode(errors="replace").decode()
         head = {"format": FORMAT, "name": name, "currency": "USD (indicative)"}
         head |= {"units": "us" if self.us_units else request.preset.units}
-        head |= {"assumptions": [request.preset.caveat, *request.log.assumed, *(f"Left out: {line}" for line in request.log.left_out)]}
+        head |= {
+            "assumptions": [
+                request.preset.caveat,
+                *request.log.assumed,
+                *(f"Left out: {line}" for line in request.log.left_out),
+            ]
+        }
         storm = any(np.any(table.loads[:, LOADS.index("area")]) for table in (self.nodes, self.links))
         return request.preset.problem_text(head | {"network": network}, storm)
 

@@ -40,47 +40,79 @@ def _role(layer: Layer) -> str:
 def read_gis(source: Path, paths: list[Path], rasters: list[Path], request: Request) -> Draft:
     log, known = request.log, (*NODES, *SHEET)
     roles: dict[str, list[Layer]] = {"lines": [], "manholes": [], "buildings": [], "outfalls": []}
-    given = {request.buildings: "buildings"} | {Path(name): "outfalls" for name in request.outfalls if Path(name).is_file()}
+    given = {request.buildings: "buildings"} | {
+        Path(name): "outfalls" for name in request.outfalls if Path(name).is_file()
+    }
     named = {path.resolve(): role for path, role in given.items() if path}
     for path in dict.fromkeys([*(path.resolve() for path in paths), *named]):
         for layer in read_layers(path, known, log):
             for dimension in np.unique(dimensions := shapely.get_dimensions(layer.shapes)):  # GeoJSON can mix them
                 rows = np.flatnonzero(dimensions == dimension).tolist()
-                fields = {name: cells for name, column in layer.fields.items() if any(map(clean_text, cells := [column[row] for row in rows]))}
+                fields = {
+                    name: cells
+                    for name, column in layer.fields.items()
+                    if any(map(clean_text, cells := [column[row] for row in rows]))
+                }
                 part = replace(layer, shapes=layer.shapes[rows], fields=fields)
                 roles[named.get(path) or _role(part)].append(part)
     for role, least in (("lines", 1), ("manholes", 0)):
         if not least <= len(roles[role]) <= 1:
             wanted = "pipes or streets" if least else role
-            raise InputError(f"{source}: exactly one layer should hold the {wanted}; found: {some_of(layer.name for layer in roles[role]) or 'none'}")
+            raise InputError(
+                f"{source}: exactly one layer should hold the {wanted}; found: {some_of(layer.name for layer in roles[role]) or 'none'}"
+            )
     if not request.terrain and len(rasters) > 1:
-        raise InputError(f"{source}: say with --terrain which raster holds the ground: {some_of(path.name for path in rasters)}")
+        raise InputError(
+            f"{source}: say with --terrain which raster holds the ground: {some_of(path.name for path in rasters)}"
+        )
     frame, terrain = Frame(roles["lines"][0], log), request.terrain or next(iter(rasters), None)
     if roles["manholes"]:
-        log.left_out += [f"{layer.name}: loads and outfalls come from the manholes and pipes." for layer in roles["buildings"] + roles["outfalls"]]
+        log.left_out += [
+            f"{layer.name}: loads and outfalls come from the manholes and pipes."
+            for layer in roles["buildings"] + roles["outfalls"]
+        ]
         draft = _from_pipes(source, roles["manholes"][0], roles["lines"][0], frame, terrain, request)
     elif terrain:
         draft = _from_streets(source, roles, frame, terrain, request)
     else:
-        raise InputError(f"{source}: the lines need ground levels. Name a layer of manholes too, or a raster with --terrain.")
+        raise InputError(
+            f"{source}: the lines need ground levels. Name a layer of manholes too, or a raster with --terrain."
+        )
     return replace(draft, crs=frame.name)
 
 
 def _table(layer: Layer, measured: dict[str, Any], schema: Any, request: Request) -> Table:
     """The layer's fields as a table, with the measured columns that it lacks. Row 2 is the first feature."""
     by_header = {column.header: column for column in schema}
-    fields = layer.fields | {header: values for header, values in measured.items() if not layer.field(by_header[header])}
-    return Table(Grid(layer.name, [list(fields), *map(list, zip(*fields.values(), strict=True))]), schema, request.dialect)
+    fields = layer.fields | {
+        header: values for header, values in measured.items() if not layer.field(by_header[header])
+    }
+    return Table(
+        Grid(layer.name, [list(fields), *map(list, zip(*fields.values(), strict=True))]), schema, request.dialect
+    )
 
 
-def _from_pipes(source: Path, manholes: Layer, pipes: Layer, frame: Frame, terrain: Path | None, request: Request) -> Draft:
+def _from_pipes(
+    source: Path, manholes: Layer, pipes: Layer, frame: Frame, terrain: Path | None, request: Request
+) -> Draft:
     points, lines = shapely.get_coordinates(shapely.centroid(frame.shapes(manholes))), frame.shapes(pipes)
-    manholes.fields = {name: cells for name, cells in manholes.fields.items() if name not in map(manholes.field, (_NODE["x"], _NODE["y"]))}
-    measured: dict[str, Any] = {"node": [f"N{place + 1}" for place in range(len(points))], "x_m": points[:, 0].tolist(), "y_m": points[:, 1].tolist()}
+    manholes.fields = {
+        name: cells
+        for name, cells in manholes.fields.items()
+        if name not in map(manholes.field, (_NODE["x"], _NODE["y"]))
+    }
+    measured: dict[str, Any] = {
+        "node": [f"N{place + 1}" for place in range(len(points))],
+        "x_m": points[:, 0].tolist(),
+        "y_m": points[:, 1].tolist(),
+    }
     if terrain and not manholes.field(_NODE["ground"]):
         measured["ground_m"] = sample_terrain(terrain, points, frame).tolist()
     node_table = _table(manholes, measured, NODES, request)
-    measured = {"pipe": [f"P{place + 1}" for place in range(len(lines))], "length_m": shapely.length(lines).round(3).tolist()}
+    measured = {
+        "pipe": [f"P{place + 1}" for place in range(len(lines))],
+        "length_m": shapely.length(lines).round(3).tolist(),
+    }
     if not pipes.field(_PIPE["from"]) or not pipes.field(_PIPE["to"]):
         corners, line = shapely.get_coordinates(lines, return_index=True)
         names, finder = node_table.values("node"), KDTree(points)
@@ -88,7 +120,9 @@ def _from_pipes(source: Path, manholes: Layer, pipes: Layer, frame: Frame, terra
             distance, nearest = finder.query(corners[ends])
             if distance.max() > request.snap:
                 where = f"{pipes.name}, feature {distance.argmax() + 1}"
-                raise InputError(f"{where}: an end lies {distance.max():.1f} m from the nearest manhole; move it, or raise --snap")
+                raise InputError(
+                    f"{where}: an end lies {distance.max():.1f} m from the nearest manhole; move it, or raise --snap"
+                )
             measured[header] = [names[node] for node in nearest]
         request.log.assumed.append("Each pipe runs the way that it is drawn, between the manholes nearest to its ends.")
     if not pipes.field(_PIPE["length"]):
@@ -103,25 +137,39 @@ def _outfall_points(layers: list[Layer], streets: Layer, frame: Frame, request: 
             try:
                 x, y = map(float, text.split(","))
             except ValueError:
-                raise InputError(f'--outfall: "{text}" is neither a file nor X,Y in the coordinates of the streets') from None
-            points += list(shapely.get_coordinates(frame.shapes(replace(streets, name="--outfall", shapes=shapely.points([[x, y]])))))
+                raise InputError(
+                    f'--outfall: "{text}" is neither a file nor X,Y in the coordinates of the streets'
+                ) from None
+            points += list(
+                shapely.get_coordinates(
+                    frame.shapes(replace(streets, name="--outfall", shapes=shapely.points([[x, y]])))
+                )
+            )
     return points
 
 
 def _people(layers: list[Layer], lines: np.ndarray, frame: Frame, request: Request) -> np.ndarray:
     log, people = request.log, np.zeros(len(lines))
     for layer in layers:
-        (_, street), distance = shapely.STRtree(lines).query_nearest(shapely.centroid(frame.shapes(layer)), return_distance=True, all_matches=False)
+        (_, street), distance = shapely.STRtree(lines).query_nearest(
+            shapely.centroid(frame.shapes(layer)), return_distance=True, all_matches=False
+        )
         each = np.full(len(street), math.nan)
         if field := layer.field(_NODE["population"]):
-            rows = [[field, "row"], *([cell, row] for row, cell in enumerate(layer.fields[field]))]
-            each = Table(Grid(layer.name, rows), [_NODE["population"]], request.dialect, quiet=True).values("population")
+            rows: list[list[Any]] = [[field, "row"], *([cell, row] for row, cell in enumerate(layer.fields[field]))]
+            each = Table(Grid(layer.name, rows), [_NODE["population"]], request.dialect, quiet=True).values(
+                "population"
+            )
         np.add.at(people, street, np.nan_to_num(each, nan=request.people))
         log.read.append(f"{len(each):,} buildings from {layer.name}, each handed to its nearest street.")
         if unstated := np.count_nonzero(np.isnan(each)):
-            log.assumed.append(f'{unstated:,} buildings state no "population", so each has {request.people:g} people (--people).')
+            log.assumed.append(
+                f'{unstated:,} buildings state no "population", so each has {request.people:g} people (--people).'
+            )
         if far := np.count_nonzero(distance > _FAR_BUILDING):
-            log.assumed.append(f"{far:,} buildings lie over {_FAR_BUILDING:g} m from a street, up to {distance.max():,.0f} m; they are served too.")
+            log.assumed.append(
+                f"{far:,} buildings lie over {_FAR_BUILDING:g} m from a street, up to {distance.max():,.0f} m; they are served too."
+            )
     if layers or request.inflow_lps:
         return people
     log.assumed.append(f"No buildings are given, so every street has {_PEOPLE_A_METRE} people a metre.")
@@ -142,8 +190,12 @@ def _from_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, ter
         outfalls.append(node)
     pairs = connect(points, pairs, outfalls, log)
     points, pairs = space_manholes(points, pairs[~np.isin(pairs, outfalls).all(axis=1)], request.manhole_spacing)
-    log.read.append(f"{len(streets.shapes):,} streets from {streets.name}, as {len(points):,} manholes and {len(pairs):,} links.")
-    log.assumed.append(f"Manholes stand at junctions, at bends and at most {request.manhole_spacing:g} m apart. Streets that cross meet.")
+    log.read.append(
+        f"{len(streets.shapes):,} streets from {streets.name}, as {len(points):,} manholes and {len(pairs):,} links."
+    )
+    log.assumed.append(
+        f"Manholes stand at junctions, at bends and at most {request.manhole_spacing:g} m apart. Streets that cross meet."
+    )
     ground = sample_terrain(terrain, points, frame)
     if not outfalls:
         outfalls = [int(ground.argmin())]
@@ -154,6 +206,19 @@ def _from_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, ter
         np.add.at(at_nodes, np.where(np.isin(pairs, outfalls), pairs[:, ::-1], pairs), people[:, None] / 2)
         people = 0 * people
     x, y = points.round(3).T
-    nodes = Nodes.of([f"N{n + 1}" for n in range(len(points))], ground=ground, x=x, y=y, population=at_nodes, outfall=np.isin(np.arange(len(points)), outfalls))
-    links = Links.of([f"P{n + 1}" for n in range(len(pairs))], start=pairs[:, 0], end=pairs[:, 1], length=shapely.length(lines).round(3), population=people)
+    nodes = Nodes.of(
+        [f"N{n + 1}" for n in range(len(points))],
+        ground=ground,
+        x=x,
+        y=y,
+        population=at_nodes,
+        outfall=np.isin(np.arange(len(points)), outfalls),
+    )
+    links = Links.of(
+        [f"P{n + 1}" for n in range(len(pairs))],
+        start=pairs[:, 0],
+        end=pairs[:, 1],
+        length=shapely.length(lines).round(3),
+        population=people,
+    )
     return Draft(source, nodes, links, "all-links").with_inflow(request.inflow_lps)

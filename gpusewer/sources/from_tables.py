@@ -21,8 +21,16 @@ from gpusewer.sources.draft import Draft, Request
 
 _BUILT = tuple(replace(column, required=False) for column in DESIGN[-3:])
 _GROUNDS = (
-    Column("ground_up_m", "upstreamground usground usgl upstreamgroundlevel groundlevelup upstreamrim usrim uscl", units=LENGTH),
-    Column("ground_down_m", "downstreamground dsground dsgl downstreamgroundlevel groundleveldown downstreamrim dsrim dscl", units=LENGTH),
+    Column(
+        "ground_up_m",
+        "upstreamground usground usgl upstreamgroundlevel groundlevelup upstreamrim usrim uscl",
+        units=LENGTH,
+    ),
+    Column(
+        "ground_down_m",
+        "downstreamground dsground dsgl downstreamgroundlevel groundleveldown downstreamrim dsrim dscl",
+        units=LENGTH,
+    ),
 )
 SHEET = (*PIPES, *_BUILT, *_GROUNDS)
 
@@ -33,7 +41,13 @@ def _holds(grid: Grid, columns: tuple[Column, ...]) -> bool:
 
 def read_tables(source: Path, paths: list[Path], request: Request) -> Draft:
     def grids_in(files: list[Path]) -> list[Grid]:
-        return [grid for path in files for grid in read_grids(read_bytes(path), str(path), request.dialect.encoding, lambda row: header_fit(row, (*NODES, *SHEET)))]
+        return [
+            grid
+            for path in files
+            for grid in read_grids(
+                read_bytes(path), str(path), request.dialect.encoding, lambda row: header_fit(row, (*NODES, *SHEET))
+            )
+        ]
 
     grids = grids_in(paths)
     pipes = [grid for grid in grids if _holds(grid, PIPES[1:3])]
@@ -64,7 +78,9 @@ def _nodes_of_sheet(table: Table) -> Nodes:
     for names, levels in ends:
         for index, (name, level) in enumerate(zip(names, levels.tolist(), strict=True)):
             if level == level and abs(ground.setdefault(name, level) - level) > 1e-3:
-                table.fail(index, f"node {name} has the ground level {level:g} m here, and {ground[name]:g} m in another row")
+                table.fail(
+                    index, f"node {name} has the ground level {level:g} m here, and {ground[name]:g} m in another row"
+                )
     for names, _ in ends:
         for index in (index for index, name in enumerate(names) if name not in ground):
             table.fail(index, f"node {names[index]} has no ground level in any row")
@@ -91,20 +107,33 @@ def _with_cuts(nodes: Nodes, links: Links, request: Request) -> Links:
     cut[order[1:][np.diff(links.start[order]) == 0]] = True
     if (cut != links.cut).any():
         names = some_of(links.names[link] for link in np.flatnonzero(cut != links.cut))
-        request.log.assumed.append(f'A node drains through one pipe only, so these start new branches ("cut"): {names}.')
+        request.log.assumed.append(
+            f'A node drains through one pipe only, so these start new branches ("cut"): {names}.'
+        )
     return replace(links, cut=cut)
 
 
 def draft_from_tables(source: Path, node_table: Table | None, pipe_table: Table, request: Request) -> Draft:
     nodes = read_nodes(node_table) if node_table else _nodes_of_sheet(pipe_table)
     links, log = read_links(pipe_table, nodes, (node_table or pipe_table).source), request.log
-    log.read += [f"{len(nodes):,} manholes from {_name(node_table or pipe_table)}.", f"{len(links):,} pipes from {_name(pipe_table)}."]
+    log.read += [
+        f"{len(nodes):,} manholes from {_name(node_table or pipe_table)}.",
+        f"{len(links):,} pipes from {_name(pipe_table)}.",
+    ]
     used = np.isin(np.arange(len(nodes)), [links.start, links.end])
     if (loaded := ~used & nodes.loads.any(axis=1)).any():
-        raise InputError(f"{source}: no pipe meets node {some_of(nodes.names[node] for node in np.flatnonzero(loaded))}, which has a load")
+        raise InputError(
+            f"{source}: no pipe meets node {some_of(nodes.names[node] for node in np.flatnonzero(loaded))}, which has a load"
+        )
     if not used.all():
-        log.left_out.append(f"Manholes that no pipe meets: {some_of(nodes.names[node] for node in np.flatnonzero(~used))}.")
-        kept = {key: value[used] for key, value in vars(nodes).items() if isinstance(value, np.ndarray) and key != "optional"}
+        log.left_out.append(
+            f"Manholes that no pipe meets: {some_of(nodes.names[node] for node in np.flatnonzero(~used))}."
+        )
+        kept = {
+            key: value[used]
+            for key, value in vars(nodes).items()
+            if isinstance(value, np.ndarray) and key != "optional"
+        }
         nodes = Nodes(tuple(name for name, stays in zip(nodes.names, used, strict=True) if stays), **kept)
         links = replace(links, start=(np.cumsum(used) - 1)[links.start], end=(np.cumsum(used) - 1)[links.end])
     nodes = _with_outfalls(nodes, links, request)
@@ -115,8 +144,12 @@ def draft_from_tables(source: Path, node_table: Table | None, pipe_table: Table,
         attachments["existing"] = design_bytes(Design(links.names, *ends, links.cut, *built))  # type: ignore[call-arg, arg-type]
         log.read.append("The existing diameters and inverts, to compare with.")
     elif built:
-        log.left_out.append("The existing diameters and inverts: a comparison needs all three for every pipe, in a fixed layout.")
-    us_units = any(table.unit_of(key) == FOOT for table, key in ((node_table, "ground"), (pipe_table, "length")) if table)
+        log.left_out.append(
+            "The existing diameters and inverts: a comparison needs all three for every pipe, in a fixed layout."
+        )
+    us_units = any(
+        table.unit_of(key) == FOOT for table, key in ((node_table, "ground"), (pipe_table, "length")) if table
+    )
     return Draft(source, nodes, links, us_units=us_units, attachments=attachments).with_inflow(request.inflow_lps)
 
 

@@ -38,7 +38,9 @@ class Preset:
 
     @property
     def caveat(self) -> str:
-        origin = "" if self.name == "default" else " Its figures come from secondary sources, not from the code's own text."
+        origin = (
+            "" if self.name == "default" else " Its figures come from secondary sources, not from the code's own text."
+        )
         return f"Rules: {self.title}.{origin} The catalogue and the prices are indicative."
 
     def problem_text(self, head: dict[str, Any], storm: bool) -> str:

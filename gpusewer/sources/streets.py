@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -14,18 +16,25 @@ BEND = 1.0  # m that a straight pipe may stray from the street's line
 
 
 def _parts(count: int, pairs: np.ndarray) -> np.ndarray:
-    return connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count)), directed=False)[1]  # type: ignore[no-any-return]
+    return connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count)), directed=False)[
+        1
+    ]  # type: ignore[no-any-return]
 
 
 def _joined(lines: np.ndarray, snap: float, log: Log) -> np.ndarray:
     """Lines that run from junction to junction. An end that stops just short of another line is led on to it."""
-    ends, owner = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)]), np.tile(np.arange(len(lines)), 2)
+    ends, owner = (
+        np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)]),
+        np.tile(np.arange(len(lines)), 2),
+    )
     end, other = shapely.STRtree(lines).query(ends, "dwithin", snap)
     end, other = end[owner[end] != other], other[owner[end] != other]
     gaps = shapely.get_coordinates(shapely.shortest_line(ends[end], lines[other])).reshape(-1, 2, 2)
     width = np.hypot(*(gaps[:, 1] - gaps[:, 0]).T)
     gaps, end, width = gaps[width > 0], end[width > 0], width[width > 0]
-    gaps[:, 1] += (gaps[:, 1] - gaps[:, 0]) / width[:, None] * 1e-3  # a little past the line, so that the two surely cross
+    gaps[:, 1] += (
+        (gaps[:, 1] - gaps[:, 0]) / width[:, None] * 1e-3
+    )  # a little past the line, so that the two surely cross
     if joined := len(np.unique(end[width > 0.01])):
         log.assumed.append(f"{joined} street ends were joined to a street within {snap:g} m.")
     return shapely.get_parts(shapely.line_merge(shapely.union_all(np.append(lines, shapely.linestrings(gaps)))))  # type: ignore[no-any-return]
@@ -68,20 +77,24 @@ def connect(points: np.ndarray, pairs: np.ndarray, outfalls: list[int], log: Log
         inside = part == part[served.argmin()]
         distance, nearest = KDTree(points[inside]).query(points[~inside])
         lengths.append(distance.min())
-        pairs = np.vstack([pairs, [np.flatnonzero(inside)[nearest[distance.argmin()]], np.flatnonzero(~inside)[distance.argmin()]]])
+        pairs = np.vstack(
+            [pairs, [np.flatnonzero(inside)[nearest[distance.argmin()]], np.flatnonzero(~inside)[distance.argmin()]]]
+        )
     if lengths:
-        log.assumed.append(f"{len(lengths)} links across open ground, up to {max(lengths):.0f} m long, join streets that do not meet.")
+        log.assumed.append(
+            f"{len(lengths)} links across open ground, up to {max(lengths):.0f} m long, join streets that do not meet."
+        )
     return pairs
 
 
 def space_manholes(points: np.ndarray, pairs: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     """Cuts each link into equal parts that are no longer than the spacing."""
-    added, cut = [points], []
-    count = len(points)
+    added, count = [points], len(points)
+    cut: list[tuple[int, int]] = []
     for start, end in pairs.tolist():
         parts = int(np.ceil(np.hypot(*(points[end] - points[start])) / spacing - 1e-9))
         added.append(np.linspace(points[start], points[end], parts + 1)[1:-1])
         chain = [start, *range(count, count + parts - 1), end]
-        cut += zip(chain[:-1], chain[1:], strict=True)
+        cut += pairwise(chain)
         count += parts - 1
     return np.vstack(added), np.array(cut)

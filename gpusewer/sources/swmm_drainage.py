@@ -53,7 +53,9 @@ class Drainage:
         self.main: dict[Node, Arc | None] = {}  # downstream nodes come first
         self.dead_ends: list[Node] = []
         serial = count()
-        queue: list[tuple[int, int, Node, Arc | None]] = [(-1, next(serial), node, None) for node in model.nodes.values() if node.kind == "OUTFALL"]
+        queue: list[tuple[int, int, Node, Arc | None]] = [
+            (-1, next(serial), node, None) for node in model.nodes.values() if node.kind == "OUTFALL"
+        ]
         by_level = iter(sorted(model.nodes.values(), key=lambda node: node.invert))
         while len(self.main) < len(model.nodes):
             if not queue:
@@ -100,9 +102,14 @@ class Drainage:
         sharing = [
             arc
             for arc in self.leaving[node]
-            if arc.link.kind == main.link.kind == "CONDUIT" and arc.link.length > 0 and arc.levels[0] < main.levels[0] + main.link.height / 2
+            if arc.link.kind == main.link.kind == "CONDUIT"
+            and arc.link.length > 0
+            and arc.levels[0] < main.levels[0] + main.link.height / 2
         ]
-        capacity = {arc: arc.link.height ** (8 / 3) * max((arc.levels[0] - arc.levels[1]) / arc.link.length, 1e-4) ** 0.5 for arc in sharing}
+        capacity = {
+            arc: arc.link.height ** (8 / 3) * max((arc.levels[0] - arc.levels[1]) / arc.link.length, 1e-4) ** 0.5
+            for arc in sharing
+        }
         total = sum(capacity.values())
         return {arc: each / total for arc, each in capacity.items()} if total else {main: 1.0}
 

@@ -33,7 +33,9 @@ def run_model(file: InputFile, folder: Path) -> dict[str, Any]:
             return json.loads((workshop / "results.json").read_text())  # type: ignore[no-any-return]
         report = workshop / "model.rpt"
         lines = (report.read_bytes() if report.exists() else b"").decode(file.encoding, "replace").splitlines()
-        errors = [line.strip() for line in lines if "ERROR" in line][:3] or done.stderr.decode(errors="replace").splitlines()[-1:]
+        errors = [line.strip() for line in lines if "ERROR" in line][:3] or done.stderr.decode(
+            errors="replace"
+        ).splitlines()[-1:]
         raise InputError(f"{file.source}: the SWMM engine cannot run the model: {' '.join(errors) or 'it crashed'}")
 
 

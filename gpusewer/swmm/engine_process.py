@@ -20,13 +20,24 @@ def main() -> None:
             pass
         links, nodes = {}, {}
         for index, name in enumerate(_names(ObjectType.LINK)):
-            stats, last = solver.link_get_stats(index), [solver.link_get_result(index, what) for what in (LinkResult.FLOW, LinkResult.DEPTH)]
-            links[name] = {"peak_flow": stats.maxFlow, "peak_depth": stats.maxDepth, "peak_velocity": stats.maxVeloc, "flow": last[0], "depth": last[1]}
+            stats, last = (
+                solver.link_get_stats(index),
+                [solver.link_get_result(index, what) for what in (LinkResult.FLOW, LinkResult.DEPTH)],
+            )
+            links[name] = {
+                "peak_flow": stats.maxFlow,
+                "peak_depth": stats.maxDepth,
+                "peak_velocity": stats.maxVeloc,
+                "flow": last[0],
+                "depth": last[1],
+            }
         for index, name in enumerate(_names(ObjectType.NODE)):
             stats = solver.node_get_stats(index)
             nodes[name] = {"flooded": stats.volFlooded > 0, "surcharged": stats.timeSurcharged > 0}
         solver.swmm_end()
-        Path("results.json").write_text(json.dumps({"links": links, "nodes": nodes, "continuity": solver.swmm_get_mass_balance()[1]}))
+        Path("results.json").write_text(
+            json.dumps({"links": links, "nodes": nodes, "continuity": solver.swmm_get_mass_balance()[1]})
+        )
     finally:
         solver.swmm_close()
 

@@ -53,7 +53,9 @@ class Model:
     def __init__(self, file: InputFile) -> None:
         self.file, self.flow_units = file, file.option("FLOW_UNITS", "CFS")
         if self.flow_units not in ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD"):
-            raise InputError(f'{file.source}: FLOW_UNITS is "{self.flow_units}"; SWMM knows CFS, GPM, MGD, CMS, LPS and MLD')
+            raise InputError(
+                f'{file.source}: FLOW_UNITS is "{self.flow_units}"; SWMM knows CFS, GPM, MGD, CMS, LPS and MLD'
+            )
         self.flow_unit, self.us = FLOW[self.flow_units.lower()], self.flow_units in ("CFS", "GPM", "MGD")
         self.length_unit = FOOT if self.us else 1.0
         self.offsets_are_levels = file.option("LINK_OFFSETS", "DEPTH").startswith("ELEV")
@@ -72,7 +74,9 @@ class Model:
                 link.section, link.shape = row, row.word(1)
                 if link.shape not in ("IRREGULAR", "STREET", "DUMMY"):
                     link.height = row.number(2, "height") * self.length_unit
-                    link.barrels = row.number(6, "barrels", 1) if link.shape == "CIRCULAR" and link.kind == "CONDUIT" else 1
+                    link.barrels = (
+                        row.number(6, "barrels", 1) if link.shape == "CIRCULAR" and link.kind == "CONDUIT" else 1
+                    )
 
     def node_in(self, row: Row, place: int) -> Node:
         if row.word(place) not in self.nodes:

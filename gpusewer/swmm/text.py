@@ -16,7 +16,19 @@ from gpusewer.io.text import decode, detect_encoding
 # The engine knows a section by the start of its name, in any case.
 _SECTIONS = (
     *("OPTION", "JUNC", "OUTFALL", "STORAGE", "DIVIDER", "CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET", "XSECT"),
-    *("DWF", "INFLOW", "RDII", "SUBCATCHMENT", "COORDINATE", "RAINGAGE", "TIMESERIES", "TEMPERATURE", "FILE", "LID_USAGE", "MAP"),
+    *(
+        "DWF",
+        "INFLOW",
+        "RDII",
+        "SUBCATCHMENT",
+        "COORDINATE",
+        "RAINGAGE",
+        "TIMESERIES",
+        "TEMPERATURE",
+        "FILE",
+        "LID_USAGE",
+        "MAP",
+    ),
 )
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t\r\n\x1a]+')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -95,14 +107,20 @@ class InputFile:
     def files(self) -> Iterator[tuple[Row, int]]:
         """Each token that names a file which the engine reads."""
         for section, marker in (("RAINGAGE", 4), ("TIMESERIES", 1), ("TEMPERATURE", 0)):
-            yield from ((row, marker + 1) for row in self.sections[section] if row.word(marker) == "FILE" and row.word(marker + 1))
+            yield from (
+                (row, marker + 1)
+                for row in self.sections[section]
+                if row.word(marker) == "FILE" and row.word(marker + 1)
+            )
         yield from ((row, 2) for row in self.sections["FILE"] if row.key == "USE" and row.word(2))
 
     def to_bytes(self) -> bytes:
         parts = list(self.lines)
         for after in sorted(self._added):
             place = min(after, len(parts) - 1)
-            parts[place] += ("" if parts[place].endswith(("\r", "\n")) else self.newline) + "".join(line + self.newline for line in self._added[after])
+            parts[place] += ("" if parts[place].endswith(("\r", "\n")) else self.newline) + "".join(
+                line + self.newline for line in self._added[after]
+            )
         return "".join(parts).encode(self.encoding, "surrogateescape")
 
 

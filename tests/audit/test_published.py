@@ -43,6 +43,8 @@ TABLE_3 = {
 
 
 def test_velocities_and_fills_match_the_paper():
-    s = gpusewer.check(gpusewer.load("mays-wenzel"), gpusewer.read_design(NETWORKS / "mays-wenzel" / "published.csv"))._survey
+    s = gpusewer.check(
+        gpusewer.load("mays-wenzel"), gpusewer.read_design(NETWORKS / "mays-wenzel" / "published.csv")
+    )._survey
     assert s.velocity == pytest.approx([TABLE_3[name][0] for name in s.tree.names], abs=0.02)
     assert s.fill == pytest.approx([TABLE_3[name][1] for name in s.tree.names], abs=0.015)

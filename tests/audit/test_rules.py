@@ -7,14 +7,26 @@ from tests.support.problems import line, make_problem
 BASE = {"diameters_mm": [300, 400]}
 
 
-def audit(tmp_path, rules=None, node=None, pipe=None, sizes=(0.3, 0.3), up=(8.5, 8.0), down=(8.0, 7.5), strict=False, cost=None):
+def audit(
+    tmp_path,
+    rules=None,
+    node=None,
+    pipe=None,
+    sizes=(0.3, 0.3),
+    up=(8.5, 8.0),
+    down=(8.0, 7.5),
+    strict=False,
+    cost=None,
+):
     """Two pipes of 100 m at 0.5 %, carrying 20 and 40 L/s under level ground at 10 m."""
     nodes, pipes = line([10, 10, 10], 100)
     for place, columns in (node or {}).items():
         nodes[place] |= columns
     pipes[0] |= pipe or {}
     problem = make_problem(tmp_path, nodes, pipes, BASE | (rules or {}), cost or {"pipe": 1})
-    design = gpusewer.Design(("p0", "p1"), ("n0", "n1"), ("n1", "n2"), np.zeros(2, bool), *map(np.array, (sizes, up, down)))
+    design = gpusewer.Design(
+        ("p0", "p1"), ("n0", "n1"), ("n1", "n2"), np.zeros(2, bool), *map(np.array, (sizes, up, down))
+    )
     return gpusewer.check(problem, design, strict=strict)
 
 
@@ -64,6 +76,12 @@ def test_every_price_by_hand(tmp_path):
     cost = {"pipe": "10 * D + depth", "manhole": "100 * depth + L", "drop": "1000 * height", "maintenance": 0.5}
     cost |= {"pump": "500 + 100 * height", "pump_operation": "1000 * Q * height"}
     dropped = audit(tmp_path, up=(8.5, 7.2), down=(8.0, 6.7), cost=cost).breakdown
-    assert dropped == pytest.approx({"pipes": 1080, "manholes": 960, "drops": 800, "pumps": 0, "maintenance": 1420, "operation": 0})
-    pumped = audit(tmp_path, {"pumps": True}, {2: {"outfall_level_m": 8.5}}, up=(8.5, 8.5), down=(8.0, 8.0), cost=cost).breakdown
-    assert pumped == pytest.approx({"pipes": 950, "manholes": 750, "drops": 0, "pumps": 1100, "maintenance": 1400, "operation": 40})
+    assert dropped == pytest.approx(
+        {"pipes": 1080, "manholes": 960, "drops": 800, "pumps": 0, "maintenance": 1420, "operation": 0}
+    )
+    pumped = audit(
+        tmp_path, {"pumps": True}, {2: {"outfall_level_m": 8.5}}, up=(8.5, 8.5), down=(8.0, 8.0), cost=cost
+    ).breakdown
+    assert pumped == pytest.approx(
+        {"pipes": 950, "manholes": 750, "drops": 0, "pumps": 1100, "maintenance": 1400, "operation": 40}
+    )

@@ -15,12 +15,16 @@ from tests.support import needs
 from tests.support.problems import random_problem
 
 pytestmark = pytest.mark.usefixtures("compiler")
-SCORE = "import gpusewer as g; e = g.Evaluator(g.load('mays-wenzel'), backend='cpu'); print(e(e.bounds[0][None]).cost[0])"
+SCORE = (
+    "import gpusewer as g; e = g.Evaluator(g.load('mays-wenzel'), backend='cpu'); print(e(e.bounds[0][None]).cost[0])"
+)
 
 
 def test_two_processes_compile_at_once_into_a_private_cache_that_heals(tmp_path):
     def start():
-        return subprocess.Popen([sys.executable, "-c", SCORE], env=os.environ | {"GPUSEWER_CACHE": str(tmp_path)}, stdout=subprocess.PIPE)
+        return subprocess.Popen(
+            [sys.executable, "-c", SCORE], env=os.environ | {"GPUSEWER_CACHE": str(tmp_path)}, stdout=subprocess.PIPE
+        )
 
     answers = {process.communicate()[0] for process in [start(), start()]}
     libraries = list((tmp_path / "kernels").iterdir())
@@ -57,7 +61,11 @@ def test_without_a_compiler_numpy_takes_over(tmp_path, monkeypatch, cli):
 
 
 def cases(tmp_path):
-    return zip((gpusewer.load("grid-144"), random_problem(tmp_path, 0, "awkward"), gpusewer.load("li-matthew")), ENCODINGS, strict=True)
+    return zip(
+        (gpusewer.load("grid-144"), random_problem(tmp_path, 0, "awkward"), gpusewer.load("li-matthew")),
+        ENCODINGS,
+        strict=True,
+    )
 
 
 def sample(problem, encoding):
@@ -66,7 +74,9 @@ def sample(problem, encoding):
     return evaluator, genes, evaluator(genes)
 
 
-@pytest.mark.parametrize(("flags", "lanes"), [("-march=haswell", 8), ("-march=x86-64", 4), ("-DLANES=1 -fno-tree-vectorize", 1)])
+@pytest.mark.parametrize(
+    ("flags", "lanes"), [("-march=haswell", 8), ("-march=x86-64", 4), ("-DLANES=1 -fno-tree-vectorize", 1)]
+)
 def test_narrower_vector_units(tmp_path, monkeypatch, flags, lanes):
     if platform.machine() != "x86_64" or lanes > CpuBackend().lanes:
         pytest.skip("this processor cannot run that build")
@@ -74,14 +84,18 @@ def test_narrower_vector_units(tmp_path, monkeypatch, flags, lanes):
     assert CpuBackend().lanes == lanes
     for problem, encoding in cases(tmp_path):
         _, genes, expected = sample(problem, encoding)
-        assert np.array(gpusewer.Evaluator(problem, encoding, "cpu")(genes)) == pytest.approx(np.array(expected), rel=1e-5, abs=1e-4)
+        assert np.array(gpusewer.Evaluator(problem, encoding, "cpu")(genes)) == pytest.approx(
+            np.array(expected), rel=1e-5, abs=1e-4
+        )
 
 
 def test_arm_under_emulation(tmp_path):
     needs(shutil.which("aarch64-linux-gnu-g++") and shutil.which("qemu-aarch64"), "a cross compiler and QEMU for ARM")
     for problem, encoding in cases(tmp_path):
         evaluator, genes, expected = sample(problem, encoding)
-        call = evaluator._scorer.call(np.ascontiguousarray(genes.T[None], np.float32), np.zeros(37), np.zeros(37, np.float32))
+        call = evaluator._scorer.call(
+            np.ascontiguousarray(genes.T[None], np.float32), np.zeros(37), np.zeros(37, np.float32)
+        )
         types, main = {"int32": "int", "float32": "float", "float64": "double"}, ""
         for place, arg in enumerate(call.typed_args):
             values = ", ".join(repr(value).replace("inf", "__builtin_inf()") for value in np.ravel(arg).tolist())
@@ -89,7 +103,20 @@ def test_arm_under_emulation(tmp_path):
         arguments = ", ".join(f"a{place}" for place in range(len(call.args)))
         main += f'extern "C" int printf(const char*, ...);\nint main() {{ evaluate(0, 0, 37, 0, {arguments}); printf("%d", LANES);'
         main += f' for (int c = 0; c < 37; ++c) printf(" %.9g %.9g", a{place - 1}[c], a{place}[c]); }}'
-        build = ["aarch64-linux-gnu-g++", "-std=c++17", "-O2", "-w", "-Wno-narrowing", "-fno-math-errno", "-static", "-x", "c++", "-", "-o", tmp_path / "arm"]
+        build = [
+            "aarch64-linux-gnu-g++",
+            "-std=c++17",
+            "-O2",
+            "-w",
+            "-Wno-narrowing",
+            "-fno-math-errno",
+            "-static",
+            "-x",
+            "c++",
+            "-",
+            "-o",
+            tmp_path / "arm",
+        ]
         subprocess.run(build, input=call.source + main, text=True, check=True)
         lanes, *found = map(float, subprocess.check_output(["qemu-aarch64", tmp_path / "arm"]).split())
         assert lanes == 4

@@ -20,11 +20,20 @@ def test_nvrtc_compiles_every_kernel_without_spills(tmp_path, arch):
     from bench.cuda_resources import compile_log
 
     problems = [random_problem(tmp_path, 1, "awkward"), gpusewer.load("grid-144")]
-    sources = [gpusewer.Evaluator(problem, encoding, "numpy")._scorer.plan.source for problem in problems for encoding in ENCODINGS]
-    sources += [search_source(), gpusewer.LayoutEvaluator(random_problem(tmp_path, 1, "awkward", layout="all-links"), "numpy")._scorer.source]
+    sources = [
+        gpusewer.Evaluator(problem, encoding, "numpy")._scorer.plan.source
+        for problem in problems
+        for encoding in ENCODINGS
+    ]
+    sources += [
+        search_source(),
+        gpusewer.LayoutEvaluator(random_problem(tmp_path, 1, "awkward", layout="all-links"), "numpy")._scorer.source,
+    ]
     for source in sources:
         log = compile_log(source, arch)
-        assert set(re.findall(r"entry function '(\w+)'", log)) == set(re.findall(r"^KERNEL (\w+)", source, re.MULTILINE))
+        assert set(re.findall(r"entry function '(\w+)'", log)) == set(
+            re.findall(r"^KERNEL (\w+)", source, re.MULTILINE)
+        )
         assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}
     assert OPTIONS == ("--std=c++17",)  # what compile_log uses
 
@@ -56,7 +65,9 @@ def test_the_host_only_waits_to_look_at_the_stop_criteria(device, method):
     assert downloads == looks
 
 
-@pytest.mark.parametrize(("damage", "method"), [(("laid.down) * 0.5f", "laid.down) * 0.51f"), "hs"), (("0x846ca68bu", "0x846ca68du"), "pso")])
+@pytest.mark.parametrize(
+    ("damage", "method"), [(("laid.down) * 0.5f", "laid.down) * 0.51f"), "hs"), (("0x846ca68bu", "0x846ca68du"), "pso")]
+)
 def test_kernels_that_differ_from_numpy_are_refused(compiler, monkeypatch, damage, method):
     faulty = StandInCupy()
     faulty.damage = damage

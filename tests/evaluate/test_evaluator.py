@@ -36,16 +36,34 @@ def random_formula(random, depth):
     """Always finite and positive."""
     if not depth:
         return str(random.choice(["D", "Q", "depth", "depth", "(L / 50)", f"{random.uniform(0.3, 3):.3f}"]))
-    forms = ["({} + {})", "({} * {})", "({} / (1 + {}))", "({} ** min({}, 2))", "({} ** 1.7 + {} ** 3)", "(exp(-{}) + sqrt({}))"]
-    forms += ["(log(1 + {}) + abs(1 - {}))", "max({}, {})", "({} if depth > 1.777 or D < 0.25 else {})", "(interp({}, [0.5, 2], [3, 1]) * {})"]
-    forms += ["(floor(depth / 0.777) + ceil({}) + {})", "(steps(depth, [1.666, 2.777], [1, 3, 2]) * {} + (1 - {}) ** 2)"]
+    forms = [
+        "({} + {})",
+        "({} * {})",
+        "({} / (1 + {}))",
+        "({} ** min({}, 2))",
+        "({} ** 1.7 + {} ** 3)",
+        "(exp(-{}) + sqrt({}))",
+    ]
+    forms += [
+        "(log(1 + {}) + abs(1 - {}))",
+        "max({}, {})",
+        "({} if depth > 1.777 or D < 0.25 else {})",
+        "(interp({}, [0.5, 2], [3, 1]) * {})",
+    ]
+    forms += [
+        "(floor(depth / 0.777) + ceil({}) + {})",
+        "(steps(depth, [1.666, 2.777], [1, 3, 2]) * {} + (1 - {}) ** 2)",
+    ]
     return str(random.choice(forms)).format(random_formula(random, depth - 1), random_formula(random, depth - 1))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_random_formulas_agree_with_the_audit(tmp_path, backend, seed):
     random = np.random.default_rng(seed)
-    cost = {"pipe": " + ".join(random_formula(random, 2) for _ in range(7)), "manhole": "(-depth) ** 6 + (depth - 9) ** -1 + (-depth) ** ceil(D * 9)"}
+    cost = {
+        "pipe": " + ".join(random_formula(random, 2) for _ in range(7)),
+        "manhole": "(-depth) ** 6 + (depth - 9) ** -1 + (-depth) ** ceil(D * 9)",
+    }
     problem = make_problem(tmp_path, *random_network(seed, 7), RULES | {"max_cover": 7}, cost)
     evaluator = gpusewer.Evaluator(problem, ENCODINGS[seed], backend)
     assert agree_with_audit(problem, evaluator, population(evaluator, 40)) > 3
@@ -53,7 +71,12 @@ def test_random_formulas_agree_with_the_audit(tmp_path, backend, seed):
 
 def test_a_depth_on_the_edge_of_a_price_band_falls_as_in_the_audit(tmp_path, backend):
     rules = {"diameters_mm": [200, 300], "min_cover": "1.1 - D"}
-    problem = make_problem(tmp_path, *line([14, 12, 10], inflow=1), rules, {"pipe": "1 if depth <= 1.1 else 50", "manhole": "ceil(depth * 10)"})
+    problem = make_problem(
+        tmp_path,
+        *line([14, 12, 10], inflow=1),
+        rules,
+        {"pipe": "1 if depth <= 1.1 else 50", "manhole": "ceil(depth * 10)"},
+    )
     assert gpusewer.Evaluator(problem, "diameters", backend)(np.array([[0, 0], [1, 1]])).cost.tolist() == [193, 193]
 
 
@@ -74,7 +97,9 @@ def test_a_gene_that_is_no_number_spoils_its_candidate_alone(tmp_path, backend, 
     genes = population(evaluator, 2 * count + 1)
     genes[np.arange(2 * count), np.arange(2 * count) % count] = [np.nan] * count + [np.inf] * count
     scores = evaluator(genes)
-    assert np.isinf([scores.cost, scores.violation, scores.penalised(10)]).tolist() == [[True] * 2 * count + [False]] * 3
+    assert (
+        np.isinf([scores.cost, scores.violation, scores.penalised(10)]).tolist() == [[True] * 2 * count + [False]] * 3
+    )
 
 
 def test_fortran_float32_is_not_copied_and_others_go_in_slices(host, monkeypatch):
@@ -90,7 +115,11 @@ def test_fortran_float32_is_not_copied_and_others_go_in_slices(host, monkeypatch
 
 def test_wrong_use_is_refused():
     evaluator = gpusewer.Evaluator(gpusewer.load("mays-wenzel"), backend="numpy")
-    for wrong in (lambda: evaluator(np.zeros((3, 19))), lambda: evaluator([["a"] * 20]), lambda: evaluator.decode(np.full(20, np.nan))):
+    for wrong in (
+        lambda: evaluator(np.zeros((3, 19))),
+        lambda: evaluator([["a"] * 20]),
+        lambda: evaluator.decode(np.full(20, np.nan)),
+    ):
         with pytest.raises(gpusewer.InputError):
             wrong()
     with pytest.raises(gpusewer.InputError, match="LayoutEvaluator"):

@@ -10,7 +10,10 @@ from tests.support import NETWORKS, needs
 
 @pytest.fixture
 def visit():
-    needs(browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"), "Chromium")
+    needs(
+        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"),
+        "Chromium",
+    )
     from playwright.sync_api import sync_playwright
 
     troubles = []
@@ -34,7 +37,9 @@ def test_picking_a_pipe_shows_its_section(tmp_path, visit):
     result = gpusewer.optimize(gpusewer.load("mays-wenzel"), "pso")
     result.save(tmp_path)
     page = visit(tmp_path / "report.html")
-    assert all(words in page.inner_text("#answer") for words in ("237,956", "proved within", "Every rule is kept", "cheaper"))
+    assert all(
+        words in page.inner_text("#answer") for words in ("237,956", "proved within", "Every rule is kept", "cheaper")
+    )
     for name, pipes_below in (("44-53", 6), ("81-91", 2)):
         before = page.evaluate("plan.at(0)")
         page.click("#zoom-out")
@@ -60,7 +65,10 @@ def test_names_stay_text(tmp_path, visit, awkward):
 
 
 def test_check_marks_the_violations(tmp_path, visit, cli):
-    assert cli("check", "mays-wenzel", NETWORKS / "mays-wenzel" / "published.csv", "--report", tmp_path / "a.html").status == 1
+    assert (
+        cli("check", "mays-wenzel", NETWORKS / "mays-wenzel" / "published.csv", "--report", tmp_path / "a.html").status
+        == 1
+    )
     page = visit(tmp_path / "a.html")
     assert page.locator("#pipes tr.broken td:first-child").all_text_contents() == ["12-32", "91-10"]
     page.click("#violations tbody tr")

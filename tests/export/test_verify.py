@@ -16,7 +16,9 @@ def test_every_bundled_network_runs_in_the_engine(name):
     assert (found.passed, found.flooded) == (True, [])
     assert abs(found.continuity_percent) < 2
     assert problem.rules.junction == "invert" or not found.surcharged
-    assert [pipe.swmm_flow for pipe in found.pipes] == pytest.approx([pipe.flow for pipe in found.pipes], rel=0.02, abs=2e-5)
+    assert [pipe.swmm_flow for pipe in found.pipes] == pytest.approx(
+        [pipe.flow for pipe in found.pipes], rel=0.02, abs=2e-5
+    )
 
 
 def test_pumps_drops_and_awkward_names_run_too(awkward):

@@ -47,7 +47,8 @@ def test_bad_input_exits_2_with_one_message_and_harms_nothing(tmp_path, cli, fil
     folder, result = write(tmp_path / "problem", *line([12, 11, 10])), tmp_path / "result"
     assert cli("optimize", folder, "--backend", "numpy", "--out", result).status == 0
     before = {path.name: path.read_bytes() for path in result.iterdir()}
-    assert old in (text := (folder / file).read_text())
+    text = (folder / file).read_text()
+    assert old in text
     (folder / file).write_text(text.replace(old, new))
     done = cli("optimize", folder, "--backend", "numpy", "--out", result)
     assert (done.status, done.out, len(done.err.splitlines())) == (2, "", 1)

@@ -39,7 +39,18 @@ def workbook(rows):
         CLEAN.replace("1012.5", '"1,012.50"').encode(),
         ("Manholes of the north district\n\n" + CLEAN.replace("\n7", "\n,,,\n7") + "\n\n").encode(),
         CLEAN.replace("node,ground_m,inflow_lps,outfall", "Manhole ID, GROUND LEVEL [m] ,Inflow (L/s),Outlet").encode(),
-        workbook([["Title"], [], ["Node", "Ground (m)", "Inflow (m³/s)", "Outfall"], ["007", 1012.5, 0.00125], [7, 1011, 0.002], ["1E5", 1010.25, "0.0005"], ["NA", 1009, 0.003], ["Bæk", 1008, None, True]]),
+        workbook(
+            [
+                ["Title"],
+                [],
+                ["Node", "Ground (m)", "Inflow (m³/s)", "Outfall"],
+                ["007", 1012.5, 0.00125],
+                [7, 1011, 0.002],
+                ["1E5", 1010.25, "0.0005"],
+                ["NA", 1009, 0.003],
+                ["Bæk", 1008, None, True],
+            ]
+        ),
     ],
     ids=["bom", "windows", "utf16-tabs", "decimal-comma", "thousands", "title", "headers", "xlsx"],
 )
@@ -67,7 +78,17 @@ def test_what_is_truly_ambiguous_is_refused_until_the_user_says():
     assert read("node,ground_m\nКолодец,5\n".encode("cp1251"), encoding="cp1251").names == ("Колодец",)
 
 
-@given(st.lists(st.tuples(st.integers(0, 5000), st.integers(0, 4), st.binary(max_size=3) | st.sampled_from([b'"', b";", b"\n", b",", b"1e999", b"-"])), max_size=4), st.booleans())
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 5000),
+            st.integers(0, 4),
+            st.binary(max_size=3) | st.sampled_from([b'"', b";", b"\n", b",", b"1e999", b"-"]),
+        ),
+        max_size=4,
+    ),
+    st.booleans(),
+)
 def test_damaged_tables_give_nodes_or_our_error(cuts, as_workbook):
     data = workbook([row.split(",") for row in CLEAN.splitlines()]) if as_workbook else CLEAN.encode()
     for place, length, filler in cuts:

@@ -16,7 +16,9 @@ def test_random_layouts_agree_with_the_audit(tmp_path, backend, kind):
         genes[-1, 0] = np.nan
         cost, violation = evaluator(genes)
         assert np.isinf([cost[-1], violation[-1]]).all()
-        assert np.array([cost, violation]) == pytest.approx(np.array(gpusewer.LayoutEvaluator(problem, "numpy")(genes)), rel=1e-6)
+        assert np.array([cost, violation]) == pytest.approx(
+            np.array(gpusewer.LayoutEvaluator(problem, "numpy")(genes)), rel=1e-6
+        )
         for candidate, priced, broken in zip(genes[:-1], cost, violation, strict=False):
             if np.isinf(priced):
                 looped += 1
@@ -32,5 +34,9 @@ def test_random_layouts_agree_with_the_audit(tmp_path, backend, kind):
 def test_choices_name_the_genes():
     evaluator = gpusewer.LayoutEvaluator(gpusewer.load("grid-12/layout"), "numpy")
     design = evaluator.decode(evaluator.shortest_paths)
-    drains = {node: pipe for node, pipe, cut in zip(design.from_nodes, design.pipes, design.cut, strict=True) if not cut}
-    assert [links[int(gene)] for links, gene in zip(evaluator.choices.values(), evaluator.shortest_paths, strict=False)] == list(map(drains.get, evaluator.choices))
+    drains = {
+        node: pipe for node, pipe, cut in zip(design.from_nodes, design.pipes, design.cut, strict=True) if not cut
+    }
+    assert [
+        links[int(gene)] for links, gene in zip(evaluator.choices.values(), evaluator.shortest_paths, strict=False)
+    ] == list(map(drains.get, evaluator.choices))

@@ -45,7 +45,9 @@ def test_the_default_finds_what_trying_every_layout_finds(tmp_path, compiler, ki
     solved, opened = 0, set()
     for seed in range(8):
         problem = small_graph(tmp_path, seed, kind)
-        costs = [each.audit.cost for tree in every_tree(Graph(problem)) if (each := size_exactly(tree, host_backend()).best)]
+        costs = [
+            each.audit.cost for tree in every_tree(Graph(problem)) if (each := size_exactly(tree, host_backend()).best)
+        ]
         if not costs:
             with pytest.raises(gpusewer.NoDesignError, match="No layout that was tried"):
                 gpusewer.optimize(problem)
@@ -101,13 +103,21 @@ def test_the_ants_beat_their_paper(compiler, method, published):
 
 @pytest.mark.parametrize("name", ["grid-40/layout", "flat-144/layout"])
 def test_one_pass_levels_are_as_good_as_bfgs(name):
-    one_pass, bfgs = (gpusewer.optimize(gpusewer.load(name), "aco-nlp", evaluations=300, parameters={"slopes": way}) for way in ("one-pass", "bfgs"))
+    one_pass, bfgs = (
+        gpusewer.optimize(gpusewer.load(name), "aco-nlp", evaluations=300, parameters={"slopes": way})
+        for way in ("one-pass", "bfgs")
+    )
     assert one_pass.cost <= bfgs.cost * (1 + 1e-6) <= one_pass.cost * 1.01
 
 
 def test_alternatives_are_distinct_valid_and_in_order(tmp_path, cli):
-    assert cli("optimize", "grid-40/layout", "--alternatives", 10, "--evaluations", 20_000, "--out", tmp_path).status == 0
-    costs, files = json.loads((tmp_path / "summary.json").read_text())["alternatives"], sorted((tmp_path / "alternatives").iterdir())
+    assert (
+        cli("optimize", "grid-40/layout", "--alternatives", 10, "--evaluations", 20_000, "--out", tmp_path).status == 0
+    )
+    costs, files = (
+        json.loads((tmp_path / "summary.json").read_text())["alternatives"],
+        sorted((tmp_path / "alternatives").iterdir()),
+    )
     designs = [gpusewer.read_design(file) for file in files]
     audits = [gpusewer.check(gpusewer.load(tmp_path), design) for design in designs]
     assert costs == sorted(costs) == pytest.approx([audit.cost for audit in audits if audit.feasible], rel=1e-6)

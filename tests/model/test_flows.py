@@ -38,4 +38,6 @@ def test_the_rational_method_adds_travel_time_to_the_inlet_time(tmp_path):
 
 
 def test_a_least_design_flow(tmp_path):
-    assert flows(make_problem(tmp_path, *line([12, 11, 10], inflow=1), RULES, flow={"min_flow_lps": 1.5})) == pytest.approx([1.5, 2])
+    assert flows(
+        make_problem(tmp_path, *line([12, 11, 10], inflow=1), RULES, flow={"min_flow_lps": 1.5})
+    ) == pytest.approx([1.5, 2])

@@ -52,7 +52,28 @@ def test_refusal_names_the_place_and_cause(text, cause):
     assert cause in str(error.value)
 
 
-_PIECES = ["x", "1", "0", "2.5", "1e308", *"+-*/()[],<", "**", " if ", " else ", " and ", "not ", "steps(", "interp(", "min(", "log(", "\0", "\n", "'", "é", "lambda:"]
+_PIECES = [
+    "x",
+    "1",
+    "0",
+    "2.5",
+    "1e308",
+    *"+-*/()[],<",
+    "**",
+    " if ",
+    " else ",
+    " and ",
+    "not ",
+    "steps(",
+    "interp(",
+    "min(",
+    "log(",
+    "\0",
+    "\n",
+    "'",
+    "é",
+    "lambda:",
+]
 
 
 @given(st.lists(st.sampled_from(_PIECES), max_size=9).map("".join) | st.text(max_size=12))

@@ -18,7 +18,9 @@ def test_defaults_beat_the_best_published_design(compiler, method):
     assert result.cost == gpusewer.check(MAYS, result.design, strict=True).cost >= result.lower_bound
 
 
-@pytest.mark.parametrize(("name", "method", "repriced"), [("banjaran", "sa", 7_605_628), ("sudarshanpura", "pso", 7_638_691)])
+@pytest.mark.parametrize(
+    ("name", "method", "repriced"), [("banjaran", "sa", 7_605_628), ("sudarshanpura", "pso", 7_638_691)]
+)
 def test_defaults_beat_their_papers_designs(compiler, name, method, repriced):
     assert gpusewer.optimize(gpusewer.load(name), method, backend="cpu").cost < repriced
 
@@ -53,7 +55,9 @@ def test_kernels_take_the_same_steps_as_their_numpy_twins(compiler, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_one_seed_gives_one_result_whatever_the_threads(compiler, method):
     def history(seed, threads):
-        return gpusewer.optimize(MAYS, method, encoding="slopes", backend="cpu", seed=seed, threads=threads, evaluations=900_000).history
+        return gpusewer.optimize(
+            MAYS, method, encoding="slopes", backend="cpu", seed=seed, threads=threads, evaluations=900_000
+        ).history
 
     assert history(1, 1) == history(1, 3) != history(2, 3)
 
@@ -73,16 +77,29 @@ def test_each_stop_criterion(host):
 
 @pytest.mark.parametrize(
     ("schedule", "expected"),
-    [("constant", [8, 8, 8, 8]), ("arithmetic", [8, 6, 4, 2]), ("geometric", [8, 4, 2, 1]), ("inverse", [8, 4, 8 / 3, 2]), ("logarithmic", [8, 5.0474, 4, 3.4454])],
+    [
+        ("constant", [8, 8, 8, 8]),
+        ("arithmetic", [8, 6, 4, 2]),
+        ("geometric", [8, 4, 2, 1]),
+        ("inverse", [8, 4, 8 / 3, 2]),
+        ("logarithmic", [8, 5.0474, 4, 3.4454]),
+    ],
 )
 def test_cooling_schedules(schedule, expected):
     method = Annealing(schedule=schedule, temperature=8, cooling=0.5, stages=4)
-    temperatures, hold = method.temperatures(Population(gpusewer.Evaluator(MAYS, backend="numpy")._scorer, method, 1, 1, 1, 100))
+    temperatures, hold = method.temperatures(
+        Population(gpusewer.Evaluator(MAYS, backend="numpy")._scorer, method, 1, 1, 1, 100)
+    )
     assert (temperatures, hold) == (pytest.approx(expected, rel=1e-4), 25)
-    assert gpusewer.optimize(MAYS, "sa", parameters={"schedule": schedule}, population=64, evaluations=32_000).cost < 250_000
+    assert (
+        gpusewer.optimize(MAYS, "sa", parameters={"schedule": schedule}, population=64, evaluations=32_000).cost
+        < 250_000
+    )
 
 
-@pytest.mark.parametrize(("parameters", "reason"), [({"stop_temperature": 2000}, "temperature"), ({"stop_acceptance": 0.3}, "acceptance")])
+@pytest.mark.parametrize(
+    ("parameters", "reason"), [({"stop_temperature": 2000}, "temperature"), ({"stop_acceptance": 0.3}, "acceptance")]
+)
 def test_annealing_has_its_own_stops(host, parameters, reason):
     result = gpusewer.optimize(MAYS, "sa", backend=host, parameters=parameters, population=16, evaluations=32_000)
     assert result.stopped == reason
@@ -90,5 +107,8 @@ def test_annealing_has_its_own_stops(host, parameters, reason):
 
 
 def test_ants_refine_continuous_genes(compiler):
-    coarse, refined = (gpusewer.optimize(MAYS, "aco", encoding="slopes", parameters={"options": 5, "stages": stages}).cost for stages in (1, 4))
+    coarse, refined = (
+        gpusewer.optimize(MAYS, "aco", encoding="slopes", parameters={"options": 5, "stages": stages}).cost
+        for stages in (1, 4)
+    )
     assert refined < 0.995 * coarse

@@ -33,7 +33,11 @@ def test_variants_of_the_benchmarks(compiler):
         return gpusewer.optimize(replace(problem, rules=replace(problem.rules, **rules))).cost
 
     small = tuple(size for size in gpusewer.load("li-matthew").rules.diameters if size <= 1)
-    found = [cost("mays-wenzel", junction="crown"), cost("li-matthew", diameters=small), cost("li-matthew", diameters=small, pumps=False)]
+    found = [
+        cost("mays-wenzel", junction="crown"),
+        cost("li-matthew", diameters=small),
+        cost("li-matthew", diameters=small, pumps=False),
+    ]
     assert found == pytest.approx([239_683, 1_513_633, 1_614_054], rel=1e-4)
 
 
@@ -68,9 +72,18 @@ def test_no_method_beats_the_bound(tmp_path, compiler, kind):
         problem = random_problem(tmp_path, seed, kind)
         bounds = [size_exactly(Tree.fixed(problem), open_backend(name)).bound for name in ("cpu", "numpy")]
         assert bounds[0] == pytest.approx(bounds[1], rel=1e-9)
-        for method, encoding in [("exact", None), ("gca", None), ("hs", "diameters"), ("aco", "slopes"), ("pso", "depths"), ("sa", "depths")]:
+        for method, encoding in [
+            ("exact", None),
+            ("gca", None),
+            ("hs", "diameters"),
+            ("aco", "slopes"),
+            ("pso", "depths"),
+            ("sa", "depths"),
+        ]:
             try:
-                result = gpusewer.optimize(problem, method, encoding=encoding, backend="cpu", evaluations=encoding and 100_000)
+                result = gpusewer.optimize(
+                    problem, method, encoding=encoding, backend="cpu", evaluations=encoding and 100_000
+                )
             except gpusewer.NoDesignError:
                 assert method != "exact" or bounds[0] == np.inf or kind == "awkward"
                 if bounds[0] == np.inf:
@@ -83,7 +96,10 @@ def test_no_method_beats_the_bound(tmp_path, compiler, kind):
 
 def test_thinned_labels_keep_the_bound_below_and_the_design_above(host):
     corridor = Corridor.of(Tree.fixed(gpusewer.load("banjaran")))
-    low, exact, high = (choose(Task(corridor, most, 1, optimistic), open_backend(host)).total for most, optimistic in ((4, True), (9999, True), (4, False)))
+    low, exact, high = (
+        choose(Task(corridor, most, 1, optimistic), open_backend(host)).total
+        for most, optimistic in ((4, True), (9999, True), (4, False))
+    )
     assert low < exact < high
 
 
@@ -93,7 +109,11 @@ def test_intervals_hold_every_value_and_slope(seed):
     formula, edges = Formula.parse(random_formula(random, 3), ["D", "Q", "L", "depth"]), np.linspace(0.5, 4, 30)
     fixed = {"D": 0.3, "Q": 0.05, "L": 70.0}
     with np.errstate(all="ignore"):
-        found = enclose(formula.root, {k: Enclosure((np.float64(v),) * 2) for k, v in fixed.items()} | {"depth": Enclosure((edges[:-1], edges[1:]), (1.0, 1.0))})
+        found = enclose(
+            formula.root,
+            {k: Enclosure((np.float64(v),) * 2) for k, v in fixed.items()}
+            | {"depth": Enclosure((edges[:-1], edges[1:]), (1.0, 1.0))},
+        )
     depths = np.linspace(edges[:-1], edges[1:], 12)
     values = formula(depth=depths, **fixed)
     for samples, (low, high) in zip((values, np.diff(values, axis=0) / np.diff(depths, axis=0)), found, strict=True):
@@ -102,14 +122,18 @@ def test_intervals_hold_every_value_and_slope(seed):
 
 
 def test_levels_follow_a_price_that_falls_and_avoid_a_dear_drop(tmp_path):
-    falling = make_problem(tmp_path / "a", *line([12, 11, 10]), RULES, {"pipe": "100 + 10 * depth if depth < 3 else 50 + depth + D"})
+    falling = make_problem(
+        tmp_path / "a", *line([12, 11, 10]), RULES, {"pipe": "100 + 10 * depth if depth < 3 else 50 + depth + D"}
+    )
     result = gpusewer.optimize(falling, backend="numpy")
     assert result.cost == pytest.approx(160 * 53.2, rel=1e-3)
     assert result.gap < 0.002
 
     nodes, pipes = line([12, 11, 10])
     nodes[1]["max_invert_m"] = 8.9
-    result = gpusewer.optimize(make_problem(tmp_path / "b", nodes, pipes, RULES, RISING | {"drop": 9000}), backend="numpy")
+    result = gpusewer.optimize(
+        make_problem(tmp_path / "b", nodes, pipes, RULES, RISING | {"drop": 9000}), backend="numpy"
+    )
     assert result.breakdown["drops"] == 0
     assert result.design.invert_down[0] == pytest.approx(9.5, abs=1e-3)
     assert result.gap > 0
@@ -119,7 +143,9 @@ def test_a_pump_lifts_no_higher_than_pays_and_an_outfall_gets_its_lift(tmp_path)
     nodes, pipes = line([10, 12, 14, 14], inflow=30)
     nodes[-1]["outfall_level_m"] = 13.5
     cost = RISING | {"pump_operation": "1e6 * Q * height", "maintenance": 0.1}
-    result = gpusewer.optimize(make_problem(tmp_path, nodes, pipes, RULES | {"pumps": True, "max_lift": 4}, cost), backend="numpy")
+    result = gpusewer.optimize(
+        make_problem(tmp_path, nodes, pipes, RULES | {"pumps": True, "max_lift": 4}, cost), backend="numpy"
+    )
     s = result._audit._survey
     assert s.pumped.any() and s.lifted_out[-1]
     assert max(s.pump_height.max(), s.outfall_lift.max()) <= 4 + 1e-9
@@ -134,6 +160,8 @@ def test_optimal_is_said_only_when_proved(tmp_path, cli):
 
 
 def test_a_long_chain_needs_no_recursion(tmp_path, compiler):
-    problem = make_problem(tmp_path, *line(np.linspace(3000, 0, 3001).tolist(), inflow=0.05), RULES | {"min_velocity": None})
+    problem = make_problem(
+        tmp_path, *line(np.linspace(3000, 0, 3001).tolist(), inflow=0.05), RULES | {"min_velocity": None}
+    )
     assert gpusewer.optimize(problem).gap < 1e-4
     assert gpusewer.optimize(problem, "pso", evaluations=64).feasible

@@ -11,7 +11,11 @@ from tests.support.problems import RULES, line, make_problem, write_problem
 
 @pytest.mark.parametrize(
     ("method", "encoding"),
-    [("exact", None), ("gca", None), *((m, e) for m in ("hs", "pso", "aco", "sa") for e in ("diameters", "slopes", "depths"))]
+    [
+        ("exact", None),
+        ("gca", None),
+        *((m, e) for m in ("hs", "pso", "aco", "sa") for e in ("diameters", "slopes", "depths")),
+    ]
     + [(method, None) for method in ("anneal-exact", "aco-tga-nlp", "aco-nlp", "lq-pso")],
 )
 def test_every_method_keeps_every_kind_of_lock(tmp_path, method, encoding):
@@ -24,7 +28,9 @@ def test_every_method_keeps_every_kind_of_lock(tmp_path, method, encoding):
     nodes[7] |= {"min_invert_m": 13.6}
     layout = "all-links" if "-" in method else "fixed"
     problem = make_problem(tmp_path, nodes, pipes, RULES | {"pumps": True, "junction": "crown"}, layout=layout)
-    result = gpusewer.optimize(problem, method, encoding=encoding, evaluations=30_000 if encoding else None if method == "exact" else 1000)
+    result = gpusewer.optimize(
+        problem, method, encoding=encoding, evaluations=30_000 if encoding else None if method == "exact" else 1000
+    )
     design = result.design
     assert (design.invert_up[0], design.invert_down[1], design.diameter[2]) == pytest.approx((14.5, 13.2, 0.4))
     assert design.invert_up[3] <= 12.6 + 1e-9
@@ -77,7 +83,9 @@ def test_only_the_locks_that_conflict_are_named(tmp_path, cli):
 
 
 @pytest.mark.parametrize("step", [10, 25])
-@pytest.mark.parametrize("name", [*FIXED, "grid-144/layout", "li-matthew/layout", "flat-144/layout", "grid-12/layout", "grid-40/layout"])
+@pytest.mark.parametrize(
+    "name", [*FIXED, "grid-144/layout", "li-matthew/layout", "flat-144/layout", "grid-12/layout", "grid-40/layout"]
+)
 def test_rounded_levels_keep_every_rule(tmp_path, name, step):
     problem = gpusewer.load(name)
     gpusewer.optimize(problem, round_mm=step, evaluations=500 if "/" in name else None).save(tmp_path)

@@ -19,13 +19,25 @@ class Killed(Exception):
 
 
 def same(a, b):
-    return (a.cost, a.history, a.runs, a.evaluations, a.design.invert_up.tolist()) == (b.cost, b.history, b.runs, b.evaluations, b.design.invert_up.tolist())
+    return (a.cost, a.history, a.runs, a.evaluations, a.design.invert_up.tolist()) == (
+        b.cost,
+        b.history,
+        b.runs,
+        b.evaluations,
+        b.design.invert_up.tolist(),
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        *(("mays-wenzel", {"method": m, "encoding": "slopes", "evaluations": 90_000, "population": 64, "islands": 2, "runs": 2}) for m in ("hs", "pso", "aco", "sa")),
+        *(
+            (
+                "mays-wenzel",
+                {"method": m, "encoding": "slopes", "evaluations": 90_000, "population": 64, "islands": 2, "runs": 2},
+            )
+            for m in ("hs", "pso", "aco", "sa")
+        ),
         ("grid-40/layout", {"evaluations": 20_000, "islands": 2}),
         ("grid-12/layout", {"method": "aco-tga-nlp", "evaluations": 6000, "islands": 2}),
         ("grid-12/layout", {"method": "lq-pso", "evaluations": 50_000}),
@@ -42,16 +54,37 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, name, settings):
                 raise Killed
 
         with pytest.raises(Killed):
-            gpusewer.optimize(problem, checkpoint=tmp_path / f"{share}.npz", checkpoint_seconds=0, progress=die, **settings)
+            gpusewer.optimize(
+                problem, checkpoint=tmp_path / f"{share}.npz", checkpoint_seconds=0, progress=die, **settings
+            )
         assert same(gpusewer.optimize(problem, resume=tmp_path / f"{share}.npz"), whole)
 
 
 def start(tmp_path, *options):
-    command = [sys.executable, "-m", "gpusewer", "optimize", "grid-40", "--method", "sa", "--encoding", "depths", "--out", tmp_path / "out"]
+    command = [
+        sys.executable,
+        "-m",
+        "gpusewer",
+        "optimize",
+        "grid-40",
+        "--method",
+        "sa",
+        "--encoding",
+        "depths",
+        "--out",
+        tmp_path / "out",
+    ]
     checkpoint = ["--checkpoint", tmp_path / "state.npz", "--checkpoint-seconds", "0.01"]
-    process = subprocess.Popen([*command, *checkpoint, *options], stdout=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = subprocess.Popen(
+        [*command, *checkpoint, *options],
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while process.poll() is None:
-        if (tmp_path / "state.npz").exists() and json.loads(np.load(tmp_path / "state.npz")["header"].tobytes())["strands"][0]["history"]:
+        if (tmp_path / "state.npz").exists() and json.loads(np.load(tmp_path / "state.npz")["header"].tobytes())[
+            "strands"
+        ][0]["history"]:
             return process
         time.sleep(0.01)
     raise AssertionError("it ended before its first checkpoint")
@@ -63,7 +96,10 @@ def test_a_process_that_is_killed_can_be_resumed(tmp_path, compiler, cli):
     assert process.wait() == -signal.SIGKILL
     assert not (tmp_path / "out").exists()
     assert cli("optimize", "grid-40", "--resume", tmp_path / "state.npz", "--out", tmp_path / "out").status == 0
-    whole, resumed = gpusewer.optimize(gpusewer.load("grid-40"), "sa", encoding="depths", evaluations=6_000_000), gpusewer.load_result(tmp_path / "out")
+    whole, resumed = (
+        gpusewer.optimize(gpusewer.load("grid-40"), "sa", encoding="depths", evaluations=6_000_000),
+        gpusewer.load_result(tmp_path / "out"),
+    )
     assert (resumed.cost, resumed.history) == (whole.cost, whole.history)
 
 
@@ -98,7 +134,9 @@ SPREAD = {"method": "hs", "encoding": "slopes", "evaluations": 4_000_000, "runs"
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(compiler):
     import distributed
 
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster:
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as cluster:
         victim, killed = cluster.workers[0].pid, threading.Event()
 
         def kill_midway(done, _):

@@ -11,13 +11,45 @@ STORED = ROOT / "tests" / "stored" / "format-1"
 
 
 def test_the_folder_stands_on_its_own(tmp_path, cli):
-    done = cli("optimize", "mays-wenzel", "--method", "pso", "--runs", 3, "--evaluations", 2000, "--param", "swarm-size=100", "--out", tmp_path)
+    done = cli(
+        "optimize",
+        "mays-wenzel",
+        "--method",
+        "pso",
+        "--runs",
+        3,
+        "--evaluations",
+        2000,
+        "--param",
+        "swarm-size=100",
+        "--out",
+        tmp_path,
+    )
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert {"format", "cost", "feasible", "lower_bound", "breakdown", "violations", "method", "encoding", "backend", "seed", "evaluations", "seconds"} <= set(summary)
+    assert {
+        "format",
+        "cost",
+        "feasible",
+        "lower_bound",
+        "breakdown",
+        "violations",
+        "method",
+        "encoding",
+        "backend",
+        "seed",
+        "evaluations",
+        "seconds",
+    } <= set(summary)
     assert (summary["evaluations"], summary["parameters"]["swarm_size"]) == (6000, 100)
     costs = summary["runs"]["costs"]
-    assert f"best {min(costs):,.0f}, mean {statistics.fmean(costs):,.0f}, worst {max(costs):,.0f}, spread {statistics.stdev(costs):,.0f}" in done.out
-    assert gpusewer.optimize(gpusewer.load(tmp_path), "pso", seed=3, evaluations=2000, parameters={"swarm_size": 100}).cost == costs[2]
+    assert (
+        f"best {min(costs):,.0f}, mean {statistics.fmean(costs):,.0f}, worst {max(costs):,.0f}, spread {statistics.stdev(costs):,.0f}"
+        in done.out
+    )
+    assert (
+        gpusewer.optimize(gpusewer.load(tmp_path), "pso", seed=3, evaluations=2000, parameters={"swarm_size": 100}).cost
+        == costs[2]
+    )
     assert json.loads(cli("check", tmp_path, "--json").out)["cost"] == pytest.approx(summary["cost"], rel=1e-6)
     assert (tmp_path / "design.csv").read_text().startswith("pipe,from,to,cut,diameter_mm,invert_up_m,invert_down_m,")
 
@@ -65,7 +97,12 @@ def test_the_progress_bar_shows_the_best_cost(tmp_path, cli, monkeypatch):
 
 def test_what_format_1_stored_still_opens(tmp_path):
     result = gpusewer.load_result(STORED / "result")
-    assert (round(result.cost), result.feasible, result.method, len(result.alternatives)) == (23_451, True, "anneal-exact", 2)
+    assert (round(result.cost), result.feasible, result.method, len(result.alternatives)) == (
+        23_451,
+        True,
+        "anneal-exact",
+        2,
+    )
     for path in sorted(STORED.glob("*.npz")):
         problem = gpusewer.load("grid-12/layout" if "-" in path.stem else "grid-12")
         resumed = gpusewer.optimize(problem, resume=shutil.copy(path, tmp_path))

@@ -17,8 +17,15 @@ def town(folder, crs="EPSG:32632", empty=None):
         return np.column_stack(to_crs(*(ORIGIN + np.array(points)).T))
 
     folder.mkdir()
-    write_layer(folder / "roads.gpkg", [shapely.LineString(placed(street)) for street in STREETS], {"name": ["a", "b", "c"]}, crs)
-    write_layer(folder / "homes.gpkg", shapely.points(placed([(20, 8), (30, -8), (160, 60)])), {"people": [5, np.nan, 30]}, crs)
+    write_layer(
+        folder / "roads.gpkg",
+        [shapely.LineString(placed(street)) for street in STREETS],
+        {"name": ["a", "b", "c"]},
+        crs,
+    )
+    write_layer(
+        folder / "homes.gpkg", shapely.points(placed([(20, 8), (30, -8), (160, 60)])), {"people": [5, np.nan, 30]}, crs
+    )
     write_terrain(folder / "dem.tif", empty)
     return folder
 
@@ -41,7 +48,14 @@ def test_streets_become_a_base_graph(tmp_path, cli, crs):
 
 
 def test_empty_cells_that_the_file_does_not_declare(tmp_path, cli):
-    done = cli("init", town(tmp_path / "few", empty=np.s_[34:36, 4:6]), "--outfall", f"{ORIGIN[0] + 100},{ORIGIN[1] - 30}", "--out", tmp_path / "problem")
+    done = cli(
+        "init",
+        town(tmp_path / "few", empty=np.s_[34:36, 4:6]),
+        "--outfall",
+        f"{ORIGIN[0] + 100},{ORIGIN[1] - 30}",
+        "--out",
+        tmp_path / "problem",
+    )
     nodes = gpusewer.load(tmp_path / "problem").nodes
     assert "does not declare" in done.out
     assert nodes.ground == pytest.approx(20 + 0.01 * (nodes.x - ORIGIN[0]) + 0.02 * (nodes.y - ORIGIN[1]), abs=0.3)

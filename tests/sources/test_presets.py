@@ -26,7 +26,9 @@ def slope_for_fill(diameter, flow, fill, n):
 
 
 def slope_for_shear(diameter, flow, n):
-    fill = brentq(lambda fill: 9810 * wetted(diameter, fill)[1] * slope_for_fill(diameter, flow, fill, n) - 1.0, 0.01, 0.9)
+    fill = brentq(
+        lambda fill: 9810 * wetted(diameter, fill)[1] * slope_for_fill(diameter, flow, fill, n) - 1.0, 0.01, 0.9
+    )
     return slope_for_fill(diameter, flow, fill, n)
 
 
@@ -46,7 +48,14 @@ CASES = [
     ("default", 10, 200, 10 * 0.160 / 86400 * (1 + 14 / 4.1), 0.004, 1.0),
     ("ten-states", 1000, 304.8, 1000 * 0.3785411784 / 86400 * 3.8, 0.0022, 0.9144),
     ("ten-states", 1000, 1219.2, 1000 * 0.3785411784 / 86400 * 3.8, (0.61 * 0.013 / 0.3048 ** (2 / 3)) ** 2, 0.9144),
-    ("cpheeo", 30_000, 500, q := 30_000 * 0.108 / 86400 * 2.5, max(slope_for_velocity(0.5, q, 0.8, 0.013), slope_for_velocity(0.5, q / 2, 0.6, 0.013)), 1.0),
+    (
+        "cpheeo",
+        30_000,
+        500,
+        q := 30_000 * 0.108 / 86400 * 2.5,
+        max(slope_for_velocity(0.5, q, 0.8, 0.013), slope_for_velocity(0.5, q / 2, 0.6, 0.013)),
+        1.0,
+    ),
     ("cpheeo", 100, 200, 100 * 0.108 / 86400 * 3, 0.004, 1.0),
     ("gb-50014", 48_000, 450, 0.1 * 1.6, slope_for_fill(0.45, 0.16, 0.65, 0.014), 0.7),
     ("gb-50014", 480, 300, 0.001 * 2.3, 0.003, 0.7),
@@ -58,7 +67,9 @@ CASES = [
 
 @pytest.mark.parametrize(("preset", "people", "size", "flow", "slope", "cover"), CASES)
 def test_one_pipe_on_level_ground(tmp_path, cli, preset, people, size, flow, slope, cover):
-    (sheet := tmp_path / "sheet.csv").write_text(f"pipe,from,to,length_m,ground_up_m,ground_down_m,population,lock_diameter_mm\np,a,b,100,10,10,{people},{size}\n")
+    (sheet := tmp_path / "sheet.csv").write_text(
+        f"pipe,from,to,length_m,ground_up_m,ground_down_m,population,lock_diameter_mm\np,a,b,100,10,10,{people},{size}\n"
+    )
     assert cli("init", sheet, "--rules", preset, "--out", tmp_path / "problem").status == 0
     s = gpusewer.optimize(gpusewer.load(tmp_path / "problem"), backend="numpy")._audit._survey
     assert (s.flow[0], s.slope[0], s.cover_up[0]) == pytest.approx((flow, slope, cover), rel=1e-5)

@@ -11,7 +11,9 @@ def tables(feet=False):
     length, flow = (0.3048, 28.316846592) if feet else (1, 1)
     nodes = [("Manhole", "Ground (ft)", "Inflow (cfs)") if feet else ("node", "ground_m", "inflow_lps")]
     pipes = [("ID", "US Node", "DS Node", "LENGTH [ft]") if feet else ("pipe", "from", "to", "length_m")]
-    return nodes + [(name, ground / length, inflow / flow) for name, _, _, ground, _, inflow in NODES], pipes + [(*pipe, 100 / length) for pipe in PIPES]
+    return nodes + [(name, ground / length, inflow / flow) for name, _, _, ground, _, inflow in NODES], pipes + [
+        (*pipe, 100 / length) for pipe in PIPES
+    ]
 
 
 def as_csv(folder, feet=False):
@@ -24,7 +26,9 @@ def as_workbook(folder, one_sheet=False):
     book, (nodes, pipes) = openpyxl.Workbook(), tables()
     if one_sheet:
         at = {name: (ground, inflow) for name, ground, inflow in nodes[1:]}
-        pipes = [(*pipes[0], "US GL (m)", "DS GL (m)", "Inflow (L/s)")] + [(*row, at[row[1]][0], at[row[2]][0], at[row[1]][1]) for row in pipes[1:]]
+        pipes = [(*pipes[0], "US GL (m)", "DS GL (m)", "Inflow (L/s)")] + [
+            (*row, at[row[1]][0], at[row[2]][0], at[row[1]][1]) for row in pipes[1:]
+        ]
     for rows in [pipes] + [nodes] * (not one_sheet):
         sheet = book.create_sheet()
         for row in [("Town",), (), *rows]:
@@ -43,7 +47,11 @@ def as_gis(folder, suffix):
     manholes = {"node": list(place), "ground_m": [row[3] for row in NODES], "inflow_lps": [row[5] for row in NODES]}
     for layer, shapes, fields in (
         ("manholes", shapely.points(list(place.values())), manholes),
-        ("pipes", shapely.linestrings([[place[start], place[end]] for _, start, end in PIPES]), {"pipe": [row[0] for row in PIPES]}),
+        (
+            "pipes",
+            shapely.linestrings([[place[start], place[end]] for _, start, end in PIPES]),
+            {"pipe": [row[0] for row in PIPES]},
+        ),
     ):
         write_layer(folder / f"{'réseau' if suffix == 'gpkg' else layer}.{suffix}", shapes, fields, layer=layer)
     return folder
@@ -55,7 +63,10 @@ def as_gis(folder, suffix):
         (as_csv, True),
         (as_workbook,),
         (as_workbook, True),
-        *((as_swmm, units, ("DEPTH", "ELEVATION")[place % 2]) for place, units in enumerate(("CFS", "GPM", "MGD", "CMS", "LPS", "MLD"))),
+        *(
+            (as_swmm, units, ("DEPTH", "ELEVATION")[place % 2])
+            for place, units in enumerate(("CFS", "GPM", "MGD", "CMS", "LPS", "MLD"))
+        ),
         *((as_gis, suffix) for suffix in ("gpkg", "shp", "geojson")),
     ],
     ids=lambda source: "-".join([source[0].__name__, *map(str, source[1:])]),
@@ -81,7 +92,9 @@ def test_us_units_in_and_out(tmp_path, cli):
 
 
 def test_nothing_is_dropped_or_guessed_in_silence(tmp_path, cli):
-    (tmp_path / "n.csv").write_text("node,ground,population,material\na,12,500,clay\nb,11,100,\nc,11.5,,\nd,10,,\nspare,9,,\n")
+    (tmp_path / "n.csv").write_text(
+        "node,ground,population,material\na,12,500,clay\nb,11,100,\nc,11.5,,\nd,10,,\nspare,9,,\n"
+    )
     (tmp_path / "p.csv").write_text("pipe,from,to,length_m\n1,a,c,50\n2,a,b,50\n3,b,d,50\n4,c,d,50\n")
     out = cli("init", tmp_path / "n.csv", tmp_path / "p.csv", "--out", tmp_path / "problem").out
     assumed, left_out = out.partition("Assumed:")[2].split("Left out:")

@@ -30,7 +30,9 @@ def test_any_case_odd_sections_storage_and_a_depth_of_zero(init):
     storage = "[Storage]\n1e5 1.4 2.1 0 FUNCTIONAL 0 0 1 ; a manhole\n[UNKNOWN]\n? ? 24:00:00\n[outfalls]"
     done = init("1E5 1.4 2.1 0 0 0\n", "", "[OUTFALLS]", storage, "NA 1.0 2.2", "NA 1.0 0", "CIRCULAR", "circular")
     nodes = done.problem.nodes
-    assert dict(zip(nodes.names, nodes.ground, strict=True)) == pytest.approx({"007": 4, "1e5": 3.5, "Bæk": 2.6, "NA": 2.4, "out": 0.6})
+    assert dict(zip(nodes.names, nodes.ground, strict=True)) == pytest.approx(
+        {"007": 4, "1e5": 3.5, "Bæk": 2.6, "NA": 2.4, "out": 0.6}
+    )
     assert re.search(r"no maximum depth.*NA", done.out)
 
 
@@ -43,7 +45,11 @@ def test_a_conduit_drawn_against_the_flow_and_one_that_rises(init):
 
 def test_a_split_shares_its_flow(init):
     links = init("[XSECTIONS]\n", "e 007 NA 100 0.013 0 0.4\n[XSECTIONS]\ne CIRCULAR 0.4 0 0 0\n").problem.links
-    assert (links.cut.tolist(), links.lock_invert_up[-1], links.loads[-1, 0]) == ([False] * 4 + [True], 2.0, pytest.approx(0.0045))
+    assert (links.cut.tolist(), links.lock_invert_up[-1], links.loads[-1, 0]) == (
+        [False] * 4 + [True],
+        2.0,
+        pytest.approx(0.0045),
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,8 +57,22 @@ def test_a_split_shares_its_flow(init):
     [
         ("b CIRCULAR", "b EGG"),
         ("b CIRCULAR", "b FORCE_MAIN"),
-        ("b 1E5 Bæk 100.0 0.013 0.0 0.0 0 0\n", "", "b CIRCULAR 0.4 0 0 0 1\n", "", "[DWF]", "[PUMPS]\nb 1E5 Bæk * ON\n[DWF]"),
-        ("b 1E5 Bæk 100.0 0.013 0.0 0.0 0 0\n", "", "[XSECTIONS]", "[WEIRS]\nb 1E5 Bæk TRANSVERSE 0.2 1.8\n[XSECTIONS]", "b CIRCULAR 0.4 0", "b RECT_OPEN 0.4 1"),
+        (
+            "b 1E5 Bæk 100.0 0.013 0.0 0.0 0 0\n",
+            "",
+            "b CIRCULAR 0.4 0 0 0 1\n",
+            "",
+            "[DWF]",
+            "[PUMPS]\nb 1E5 Bæk * ON\n[DWF]",
+        ),
+        (
+            "b 1E5 Bæk 100.0 0.013 0.0 0.0 0 0\n",
+            "",
+            "[XSECTIONS]",
+            "[WEIRS]\nb 1E5 Bæk TRANSVERSE 0.2 1.8\n[XSECTIONS]",
+            "b CIRCULAR 0.4 0",
+            "b RECT_OPEN 0.4 1",
+        ),
     ],
     ids=["egg", "force-main", "pump", "weir"],
 )
@@ -68,7 +88,10 @@ def test_flows_from_the_engine(init):
     assert 1000 * Tree.fixed(init(options=["--flows", "engine"]).problem).flow == pytest.approx([9, 21, 6, 42], rel=0.1)
 
 
-@pytest.mark.parametrize(("old", "new", "words"), [("a 007", "a 008", 'line 23: there is no node "008"'), ("007 2.0", "007 2,0", "line 14: the invert of 007")])
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [("a 007", "a 008", 'line 23: there is no node "008"'), ("007 2.0", "007 2,0", "line 14: the invert of 007")],
+)
 def test_faults_name_their_line(init, old, new, words):
     done = init(old, new)
     assert (done.status, words in done.err) == (2, True), done.err
@@ -78,7 +101,10 @@ def test_the_existing_pipes_are_checked_and_compared(tmp_path, init, cli):
     init()
     existing = json.loads(cli("check", tmp_path / "problem", "--json").out)
     assert "diameters_mm" in {violation["rule"] for violation in existing["violations"]}
-    assert f"than the existing design ({existing['cost']:,.0f})" in cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
+    assert (
+        f"than the existing design ({existing['cost']:,.0f})"
+        in cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
+    )
 
 
 def test_a_model_without_loads_is_told_how_to_give_them(tmp_path, cli, real_data):
@@ -93,26 +119,47 @@ def lines_by_section(data):
 # beirolas takes a minute in the engine, so its dry-weather flows stand in here.
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("bellinge_small", []), ("user1", []), ("user3", []), ("sanitary_5478", []), ("beirolas", ["--flows", "dry"]), ("gate_control_2", ["--inflow-lps", 20])],
+    [
+        ("bellinge_small", []),
+        ("user1", []),
+        ("user3", []),
+        ("sanitary_5478", []),
+        ("beirolas", ["--flows", "dry"]),
+        ("gate_control_2", ["--inflow-lps", 20]),
+    ],
 )
 def test_real_models_go_in_are_designed_and_come_out(tmp_path, cli, real_data, name, options):
     source, target = real_data / "swmm" / f"{name}.inp", tmp_path / "export" / "new.inp"
-    for command in (["init", source, "--out", tmp_path / "p", *options], ["optimize", tmp_path / "p", "--out", tmp_path / "r"], ["export", tmp_path / "r", "--to", target]):
+    for command in (
+        ["init", source, "--out", tmp_path / "p", *options],
+        ["optimize", tmp_path / "p", "--out", tmp_path / "r"],
+        ["export", tmp_path / "r", "--to", target],
+    ):
         assert (done := cli(*command)).status == 0, done.err
-    design, (old, new) = gpusewer.read_design(tmp_path / "r"), (Model(InputFile(path.read_bytes(), "")) for path in (source, target))
+    design, (old, new) = (
+        gpusewer.read_design(tmp_path / "r"),
+        (Model(InputFile(path.read_bytes(), "")) for path in (source, target)),
+    )
     assert len(design) >= 0.75 * sum(link.kind == "CONDUIT" and link.shape == "CIRCULAR" for link in old.links.values())
 
-    designed = {name.upper(): levels for name, *levels in zip(design.pipes, design.invert_up, design.invert_down, design.diameter, strict=True)}
+    designed = {
+        name.upper(): levels
+        for name, *levels in zip(design.pipes, design.invert_up, design.invert_down, design.diameter, strict=True)
+    }
     for key, link in old.links.items():
         now = new.links[key]
         if link.kind == "CONDUIT" or link.name.upper() in designed:
-            assert [*now.levels, now.height] == pytest.approx(designed.get(link.name.upper(), [*link.levels, link.height]), abs=1e-5)
+            assert [*now.levels, now.height] == pytest.approx(
+                designed.get(link.name.upper(), [*link.levels, link.height]), abs=1e-5
+            )
         elif link.kind != "PUMP":
             assert now.levels[0] == pytest.approx(link.levels[0], abs=1e-5)
 
     before, after = (lines_by_section(path.read_bytes()) for path in (source, target))
     changed = {section for section in before if not after[section].startswith(before[section].rstrip())}
-    assert changed <= {b"JUNCTIONS", b"STORAGE", b"CONDUITS", b"XSECTIONS"} | ({b"WEIRS"} if name == "beirolas" else set()) | ({b"ORIFICES"} if "gate" in name else set())
+    assert changed <= {b"JUNCTIONS", b"STORAGE", b"CONDUITS", b"XSECTIONS"} | (
+        {b"WEIRS"} if name == "beirolas" else set()
+    ) | ({b"ORIFICES"} if "gate" in name else set())
     if name in ("bellinge_small", "user1"):
         assert abs(run_model(new.file, target.parent)["continuity"]) < 5
         assert json.loads(cli("verify", tmp_path / "r", "--source-model", "--json").out)["pipes"][0]["swmm_flow"] > 0

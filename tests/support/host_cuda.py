@@ -68,7 +68,9 @@ class StandInCupy:
         self.uploads = self.downloads = self.allocations = self.launches = 0
         self.damage = ("", "")  # a replacement in the source, to see that a wrong kernel is noticed
         runtime = SimpleNamespace(getDevice=lambda: 0, getDeviceProperties=lambda _: {"name": b"host"})
-        self.cuda = SimpleNamespace(runtime=runtime, get_current_stream=lambda: SimpleNamespace(synchronize=lambda: None))
+        self.cuda = SimpleNamespace(
+            runtime=runtime, get_current_stream=lambda: SimpleNamespace(synchronize=lambda: None)
+        )
 
     def _allocate(self, memory):
         self.allocations += 1
@@ -100,7 +102,9 @@ class _Kernel:
     def compile(self):
         names = [line.split()[1].partition("(")[0] for line in self.source.splitlines() if line.startswith("KERNEL ")]
         exports = "".join(f"EXPORT({name})\n" for name in names)
-        self.library = find_compiler().load(_BEFORE + self.source + kernel_source("arguments.hpp") + exports + _AFTER, "-O1")
+        self.library = find_compiler().load(
+            _BEFORE + self.source + kernel_source("arguments.hpp") + exports + _AFTER, "-O1"
+        )
 
     def __call__(self, grid, block, args):
         assert all(isinstance(arg, DeviceArray | np.generic) for arg in args), "a host array or an untyped number"

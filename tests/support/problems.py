@@ -8,9 +8,19 @@ import tomli_w
 
 import gpusewer
 
-RULES = {"diameters_mm": [200, 300, 400, 550], "min_velocity": 0.5, "max_velocity": 4.0, "min_cover": 1.0, "max_cover": 5.0}
+RULES = {
+    "diameters_mm": [200, 300, 400, 550],
+    "min_velocity": 0.5,
+    "max_velocity": 4.0,
+    "min_cover": 1.0,
+    "max_cover": 5.0,
+}
 # Few sets of prices, since each is compiled.
-RISING = {"pipe": "30 + 250 * D**1.5 + 18 * depth**1.3 * (0.5 + D)", "manhole": "300 + 200 * D + 90 * depth", "pump": "2500 + 9000 * Q"}
+RISING = {
+    "pipe": "30 + 250 * D**1.5 + 18 * depth**1.3 * (0.5 + D)",
+    "manhole": "300 + 200 * D + 90 * depth",
+    "pump": "2500 + 9000 * Q",
+}
 AWKWARD = {
     "pipe": "40 + 300 * D + (25 * depth if depth <= 2.2 else 75 - 9 * depth) + 40 * sqrt(Q)",
     "manhole": "ceil(L / 60) * steps(depth, [1.5, 3], [500, 900, 700]) + 100 * abs(depth - 2) + 200 * D",
@@ -45,17 +55,24 @@ def line(grounds, length=80, inflow=20):
     """Nodes n0, n1, … in a row, with pipes p0, p1, … and the outfall last."""
     nodes = [{"node": f"n{i}", "ground_m": level, "inflow_lps": inflow} for i, level in enumerate(grounds)]
     nodes[-1] |= {"outfall": True, "inflow_lps": ""}
-    return nodes, [{"pipe": f"p{i}", "from": f"n{i}", "to": f"n{i + 1}", "length_m": length} for i in range(len(grounds) - 1)]
+    return nodes, [
+        {"pipe": f"p{i}", "from": f"n{i}", "to": f"n{i + 1}", "length_m": length} for i in range(len(grounds) - 1)
+    ]
 
 
 def random_network(seed, count, extra=0, outfalls=1, limits=False):
     """A random tree and `extra` cut pipes, on rough ground. `limits` adds locks and limits at random."""
     random = np.random.default_rng(seed)
-    nodes = [{"node": f"n{i}", "ground_m": round(100 + random.normal(0, 0.3), 2), "outfall": True} for i in range(outfalls)]
+    nodes = [
+        {"node": f"n{i}", "ground_m": round(100 + random.normal(0, 0.3), 2), "outfall": True} for i in range(outfalls)
+    ]
     pipes = []
 
     def link(start, end, **more):
-        pipes.append({"pipe": f"p{len(pipes)}", "from": f"n{start}", "to": f"n{end}", "length_m": int(random.integers(40, 130))} | more)
+        pipes.append(
+            {"pipe": f"p{len(pipes)}", "from": f"n{start}", "to": f"n{end}", "length_m": int(random.integers(40, 130))}
+            | more
+        )
 
     for node in range(outfalls, outfalls + count):
         below = node - outfalls if node < 2 * outfalls else int(random.integers(max(0, node - 3), node))
@@ -78,8 +95,14 @@ def random_network(seed, count, extra=0, outfalls=1, limits=False):
 # Between them, these take every branch of the kernels.
 KINDS = {
     "gravity": ({}, RISING),
-    "pumped": ({"junction": "crown", "pumps": True, "max_cover": 3.0, "max_lift": 2.5}, RISING | {"manholes": "per-pipe"}),
-    "awkward": ({"junction": "crown", "pumps": True, "max_cover": 3.5, "max_drop": 1.6, "drop_threshold": 0.4}, AWKWARD),
+    "pumped": (
+        {"junction": "crown", "pumps": True, "max_cover": 3.0, "max_lift": 2.5},
+        RISING | {"manholes": "per-pipe"},
+    ),
+    "awkward": (
+        {"junction": "crown", "pumps": True, "max_cover": 3.5, "max_drop": 1.6, "drop_threshold": 0.4},
+        AWKWARD,
+    ),
 }
 
 

@@ -5,7 +5,13 @@ import numpy as np
 from gpusewer.model.units import FLOW
 
 # Name, x, y, ground, invert, mean inflow in L/s. The outfall's invert is low enough never to bind.
-NODES = [("007", 0, 200, 4.0, 2.0, 9), ("1E5", 100, 200, 3.5, 1.4, 12), ("Bæk", 100, 100, 2.6, 0.5, 15), ("NA", 200, 100, 3.2, 1.0, 6), ("out", 100, 0, 0.6, -1.5, 0)]
+NODES = [
+    ("007", 0, 200, 4.0, 2.0, 9),
+    ("1E5", 100, 200, 3.5, 1.4, 12),
+    ("Bæk", 100, 100, 2.6, 0.5, 15),
+    ("NA", 200, 100, 3.2, 1.0, 6),
+    ("out", 100, 0, 0.6, -1.5, 0),
+]
 PIPES = [("a", "007", "1E5"), ("b", "1E5", "Bæk"), ("c", "NA", "Bæk"), ("d", "Bæk", "out")]
 ORIGIN = np.array([500_000, 5_700_000])  # in UTM zone 32 north
 
@@ -15,10 +21,22 @@ def swmm_text(units="LPS", offsets="DEPTH"):
     invert = {name: level / length * (offsets != "DEPTH") for name, *_, level, _ in NODES}
     sections = {
         "TITLE": ["A test"],
-        "OPTIONS": [f"FLOW_UNITS {units}", f"LINK_OFFSETS {offsets}", "FLOW_ROUTING DYNWAVE", "ROUTING_STEP 2", "START_DATE 01/01/2020", "END_DATE 01/01/2020", "END_TIME 03:00:00"],
-        "JUNCTIONS": [f"{name} {level / length} {(ground - level) / length} 0 0 0" for name, _, _, ground, level, _ in NODES[:-1]],
+        "OPTIONS": [
+            f"FLOW_UNITS {units}",
+            f"LINK_OFFSETS {offsets}",
+            "FLOW_ROUTING DYNWAVE",
+            "ROUTING_STEP 2",
+            "START_DATE 01/01/2020",
+            "END_DATE 01/01/2020",
+            "END_TIME 03:00:00",
+        ],
+        "JUNCTIONS": [
+            f"{name} {level / length} {(ground - level) / length} 0 0 0" for name, _, _, ground, level, _ in NODES[:-1]
+        ],
         "OUTFALLS": [f"out {NODES[-1][4] / length} FREE NO"],
-        "CONDUITS": [f"{name} {start} {end} {100 / length} 0.013 {invert[start]} {invert[end]} 0 0" for name, start, end in PIPES],
+        "CONDUITS": [
+            f"{name} {start} {end} {100 / length} 0.013 {invert[start]} {invert[end]} 0 0" for name, start, end in PIPES
+        ],
         "XSECTIONS": [f"{name} CIRCULAR {0.4 / length} 0 0 0 1" for name, *_ in PIPES],
         "DWF": [f"{name} FLOW {inflow / flow}" for name, *_, inflow in NODES[:-1]],
         "COORDINATES": [f"{name} {x / length} {y / length}" for name, x, y, *_ in NODES],
@@ -31,7 +49,9 @@ def write_layer(path, shapes, fields, crs="EPSG:32632", layer=None):
     import shapely
 
     columns = [np.array(cells, dtype=object if isinstance(cells[0], str) else None) for cells in fields.values()]
-    pyogrio.raw.write(path, shapely.to_wkb(shapes), columns, list(fields), layer=layer, geometry_type=shapes[0].geom_type, crs=crs)
+    pyogrio.raw.write(
+        path, shapely.to_wkb(shapes), columns, list(fields), layer=layer, geometry_type=shapes[0].geom_type, crs=crs
+    )
     return path
 
 
@@ -44,6 +64,8 @@ def write_terrain(path, empty=None):
     if empty:
         levels[empty] = -3.4e38
     transform = rasterio.Affine(10, 0, ORIGIN[0] - 50, 0, -10, ORIGIN[1] + 350)
-    with rasterio.open(path, "w", driver="GTiff", width=40, height=40, count=1, dtype="float32", crs="EPSG:32632", transform=transform) as raster:
+    with rasterio.open(
+        path, "w", driver="GTiff", width=40, height=40, count=1, dtype="float32", crs="EPSG:32632", transform=transform
+    ) as raster:
         raster.write(levels, 1)
     return path
