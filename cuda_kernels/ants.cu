@@ -33,15 +33,16 @@ KERNEL walk(LAUNCH, unsigned seed, int width, int gene_count, const float* low, 
             const int* options, int most_options, const float* origin, const float* spacing, const float* shares,
             float* genes) {
   LOCATE;
-  EACH_VECTOR(c) {
-    const Bits stream = streams(seed, step, group * width + c);
-    for (int g = 0; g < gene_count; ++g) {
-      const Index at = (Index)group * gene_count + g;
-      const float* share = shares + at * most_options;
-      const Real spin = uniform(draw(stream, g)) * share[options[g] - 1];
+  for_each_gene(seed, step, group * width, first, last, gene_count, [=](int g) {
+    const Index at = (Index)group * gene_count + g;
+    const float* share = shares + at * most_options;
+    const int count = options[g];
+    const float least = low[g], most = high[g], sum = share[count - 1], start = origin[at], gap = spacing[at];
+    return [=](int c, Bits bits) {
+      const Real spin = uniform(bits) * sum;
       Real taken = splat(0);
-      for (int j = 0; j + 1 < options[g]; ++j) taken = spin >= share[j] ? taken + 1.0f : taken;
-      store(genes + at * width + c, clamp(origin[at] + taken * spacing[at], splat(low[g]), splat(high[g])));
-    }
-  }
+      NO_UNROLL for (int j = 0; j + 1 < count; ++j) taken = spin >= share[j] ? taken + 1.0f : taken;
+      store(genes + at * width + c, clamp(start + taken * gap, splat(least), splat(most)));
+    };
+  });
 }

@@ -14,18 +14,17 @@ KERNEL improvise(LAUNCH, unsigned seed, int width, int gene_count, const float* 
                  float memory_rate, float pitch_rate, const float* fret, const float* memory, float* genes) {
   LOCATE;
   const float recalled = step < (unsigned)rows ? 0.0f : memory_rate;  // the first steps fill the memory
-  EACH_VECTOR(c) {
-    const Bits stream = streams(seed, step, group * width + c);
-    for (int g = 0; g < gene_count; ++g) {
-      const Index at = (Index)group * gene_count + g;
-      const Bits bits = draw(stream, g);
+  for_each_gene(seed, step, group * width, first, last, gene_count, [=](int g) {
+    const Index at = (Index)group * gene_count + g;
+    const float least = low[g], most = high[g], nudge = fret[g];
+    return [=](int c, Bits bits) {
       const Real choice = uniform(bits), amount = second_uniform(bits);
       Real x = recall(memory + at * rows * width + c, rows, width, truncate(third_uniform(bits) * (float)rows));
-      x = choice < recalled * pitch_rate ? x + (amount * 2.0f - 1.0f) * fret[g] : x;
-      x = choice < recalled ? x : low[g] + amount * (high[g] - low[g]);
-      store(genes + at * width + c, clamp(x, splat(low[g]), splat(high[g])));
-    }
-  }
+      x = choice < recalled * pitch_rate ? x + (amount * 2.0f - 1.0f) * nudge : x;
+      x = choice < recalled ? x : least + amount * (most - least);
+      store(genes + at * width + c, clamp(x, splat(least), splat(most)));
+    };
+  });
 }
 
 // `ranks` is [group][row][candidate], with the worst of each search repeated in a last row.

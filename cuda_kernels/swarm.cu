@@ -6,29 +6,27 @@ KERNEL fly(LAUNCH, unsigned seed, int width, int gene_count, const float* low, c
   LOCATE;
   const unsigned age = step % cycle;
   const float inertia = schedule[3 * age], own_pull = schedule[3 * age + 1], leader_pull = schedule[3 * age + 2];
-  EACH_VECTOR(c) {
-    const Bits stream = streams(seed, step, group * width + c);
-    const Real better = load(improved + (Index)group * width + c);
-    for (int g = 0; g < gene_count; ++g) {
-      const Index row = (Index)group * gene_count + g, at = row * width + c;
-      const Bits bits = draw(stream, g);
+  for_each_gene(seed, step, group * width, first, last, gene_count, [=](int g) {
+    const Index row = (Index)group * gene_count + g;
+    const float least = low[g], most = high[g], fastest = top_speed[g], led = leader[row];
+    return [=](int c, Bits bits) {
+      const Index at = row * width + c;
       Real x, best, v;
       if (age == 0) {
-        best = x = low[g] + uniform(bits) * (high[g] - low[g]);
-        v = (second_uniform(bits) * 2.0f - 1.0f) * top_speed[g];
+        best = x = least + uniform(bits) * (most - least);
+        v = (second_uniform(bits) * 2.0f - 1.0f) * fastest;
       } else {
         x = load(genes + at);
-        best = better > 0.0f ? x : load(own_best + at);
-        v = inertia * load(velocity + at) + own_pull * uniform(bits) * (best - x) +
-            leader_pull * second_uniform(bits) * (leader[row] - x);
-        v = clamp(v, splat(-top_speed[g]), splat(top_speed[g]));
-        x = clamp(x + v, splat(low[g]), splat(high[g]));
+        best = load(improved + (Index)group * width + c) > 0.0f ? x : load(own_best + at);
+        v = inertia * load(velocity + at) + own_pull * uniform(bits) * (best - x) + leader_pull * second_uniform(bits) * (led - x);
+        v = clamp(v, splat(-fastest), splat(fastest));
+        x = clamp(x + v, splat(least), splat(most));
       }
       store(own_best + at, best);
       store(velocity + at, v);
       store(genes + at, x);
-    }
-  }
+    };
+  });
 }
 
 KERNEL judge_particles(LAUNCH, int width, int cycle, double penalty, const double* cost, const float* violation,

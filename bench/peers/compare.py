@@ -19,7 +19,7 @@ sys.path.insert(0, str(HERE.parent))
 from handwritten import tables_of  # noqa: E402
 
 PEERS = {"pyswarms": "1.3.0", "niapy": "2.7.1", "mealpy": "3.0.3", "pysewer": "0.3.1"}
-EVALUATIONS = 1_000_000
+EVALUATIONS = 500_000
 
 
 def install(name):

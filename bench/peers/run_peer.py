@@ -63,6 +63,7 @@ def mealpy(tables, evaluations):
 def pysewer(tables, _):
     import networkx
     from pysewer import optimization
+    from shapely import LineString
 
     settings, graph = optimization.get_config().optimization, networkx.DiGraph()
     settings.tmin = settings.min_trench_depth = settings.inflow_trench_depth = (
@@ -76,7 +77,7 @@ def pysewer(tables, _):
         )
     pipes = list(zip(tables["up"].tolist(), tables["down"].tolist(), strict=True))
     for (up, down), length in zip(pipes, tables["length"].tolist(), strict=True):
-        graph.add_edge(up, down, distance=length, profile=[(0, tables["ground"][up]), (length, tables["ground"][down])])
+        graph.add_edge(up, down, geometry=LineString([(0, 0), (length, 0)]), distance=length, profile=[(0, tables["ground"][up]), (length, tables["ground"][down])])
     start = time.perf_counter()
     graph = optimization.estimate_peakflow(graph)
     flows = time.perf_counter()

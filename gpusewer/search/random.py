@@ -17,7 +17,8 @@ def draw(seed: np.uint32, step: int, shape: tuple[int, ...], counters: np.ndarra
     key = _scramble(np.array([(int(seed) + step * 0x85EBCA6B) % 2**32], dtype=np.uint32))
     streams = _scramble(np.arange(groups * width, dtype=np.uint32).reshape(groups, 1, width) ^ key)
     counters = np.arange(genes) if counters is None else counters
-    return _scramble(streams + counters.astype(np.uint32)[:, None] * np.uint32(0x9E3779B9))
+    product = streams * (_scramble(counters.astype(np.uint32) + np.uint32(0x9E3779B9)) | 1)[:, None]
+    return product ^ (product >> 16)
 
 
 def uniform(bits: np.ndarray, which: int = 0) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +21,8 @@ from gpusewer.sizing.polish import polish
 from gpusewer.sizing.task import Choices, Task
 
 PROVED = 1e-9  # a gap of float64 rounding
-_SMALL = 2_000  # pipes; up to here the labels are hardly ever thinned
+_SMALL = 500  # pipes; up to here no effort is spared
+_LABELS = 1_500_000  # for all pipes together
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,9 @@ def usual_task(corridor: Corridor, backend: Backend) -> Task:
     _ = corridor.reference_cost  # refuses prices that are not finite
     problem, small = corridor.tree.problem, len(corridor.tree) <= _SMALL
     lift_matters = problem.costs.whole_life["pump"].uses("height")
-    most_labels = (8192 if small else 400) if isinstance(backend, CpuBackend) else (2048 if small else 256)
+    most_labels = min(max(_LABELS // len(corridor.tree), 320), 8192 if isinstance(backend, CpuBackend) else 2048)
     return Task(
-        corridor, most_labels, (48 if small else 24) if lift_matters or np.isfinite(problem.rules.max_lift) else 1
+        corridor, most_labels, (48 if small else 12) if lift_matters or np.isfinite(problem.rules.max_lift) else 1
     )
 
 
@@ -76,32 +77,41 @@ def lower_bound(tree: Tree, backend: Backend) -> float | None:
     return _relaxed(tree, backend)[1]
 
 
+def _levels(corridor: Corridor, choices: Choices) -> list[Levels]:
+    return [highest_levels(corridor, choices.size, choices.pumped, choices.start)] if choices.total < np.inf else []
+
+
 def size_exactly(tree: Tree, backend: Backend, bounded: bool = True) -> Sizing:
-    corridor, bound, found = Corridor.of(tree), None, []
+    corridor, small = Corridor.of(tree), len(tree) <= _SMALL
+    task = usual_task(corridor, backend)
 
-    def passes() -> Iterator[Choices]:
-        if bounded:
-            yield relaxed
-        yield choose(usual_task(corridor, backend), backend)
+    def priced_truly() -> list[Audited]:
+        return _polished(corridor, _levels(corridor, choose(task, backend)), small)
 
-    def proved() -> bool:
-        return bound is not None and found[-1][0].rank - bound <= PROVED * abs(bound)
-
-    if bounded:
+    if not bounded:
+        return Sizing(_best(priced_truly()), None)
+    # The first pass seldom proves a large network, so there the second runs beside it.
+    with ThreadPoolExecutor(1) as pool:
+        beside = None if small or backend.threads < 2 else pool.submit(priced_truly)
         relaxed, bound = _relaxed(tree, backend)
         if bound == np.inf:
             return Sizing(None, bound)
-    for choices in passes():
-        if choices.total < np.inf:
-            levels = highest_levels(corridor, choices.size, choices.pumped, choices.start)
-            found.append((Audited.of(tree, levels), levels))
-            if proved():
-                return Sizing(found[-1][0], bound)
-    found.sort(key=lambda each: each[0].rank)
-    differ = len(found) > 1 and len(tree) <= _SMALL and (found[0][1].size != found[1][1].size).any()
-    polished = [Audited.of(tree, polish(corridor, levels)) for _, levels in found[: 2 if differ else 1]]
-    best = min([each for each, _ in found] + polished, key=lambda each: each.rank, default=None)
-    return Sizing(best if best and best.audit.feasible else None, bound)
+        first = _levels(corridor, relaxed)
+        found = [Audited.of(tree, levels) for levels in first]
+        if bound is None or found[0].rank - bound > PROVED * abs(bound):
+            found += beside.result() if beside else priced_truly()
+            found += _polished(corridor, first, False) if small or not _best(found) else []
+    return Sizing(_best(found), bound)
+
+
+def _polished(corridor: Corridor, designs: list[Levels], also_plain: bool) -> list[Audited]:
+    """Polishing only estimates what a shared manhole costs, so now and then the plain levels are the cheaper."""
+    polished = [polish(corridor, levels) for levels in designs]
+    return [Audited.of(corridor.tree, levels) for levels in designs * also_plain + polished]
+
+
+def _best(found: list[Audited]) -> Audited | None:
+    return min((each for each in found if each.audit.feasible), key=lambda each: each.rank, default=None)
 
 
 def any_levels(corridor: Corridor, backend: Backend) -> tuple[Levels | None, np.ndarray]:

@@ -14,6 +14,7 @@ from gpusewer.model.problem import DEPTH_DECIMALS
 from gpusewer.sizing.levels import Levels, of_size
 
 _REACHES = (2.0, 1.0, 0.6, 0.3, 0.15, 0.07, 0.03, 0.011, 0.004, 0.0013, 0.0003)  # m
+_MANY, _FEW_REACHES = 500, (1.0, 0.4, 0.12, 0.03)  # the finer rounds gain too little to pay on more pipes
 _OFFERS = np.array([0, -1, 1, -2, 2])  # the present depth comes first, so that ties keep it
 
 
@@ -115,6 +116,6 @@ class _Polisher:
 @np.errstate(all="ignore")
 def polish(corridor: Corridor, levels: Levels) -> Levels:
     polisher, up, down = _Polisher(corridor, levels), levels.up, levels.down
-    for reach in _REACHES:
+    for reach in _REACHES if len(up) <= _MANY else _FEW_REACHES:
         up, down = polisher.improve(up, down, reach)
     return Levels(levels.size, up, down, levels.pumped)

@@ -65,7 +65,8 @@ class Cluster:
         }
         while places and not interrupted.is_set():
             try:
-                ready = distributed.wait(list(places), timeout=0.5, return_when="FIRST_COMPLETED").done
+                with self.client.as_current():
+                    ready = distributed.wait(list(places), timeout=0.5, return_when="FIRST_COMPLETED").done
                 for future in ready:
                     yield places[future], future.result()
                     del places[future]
