@@ -68,7 +68,7 @@ def shortest_paths(problem):
 
 def layout(seeds, few):
     header()
-    for name, (paper, known) in LAYOUTS.items():
+    for name, (paper, known) in reversed(LAYOUTS.items()):
         problem = gpusewer.load(f"{name}/layout")
         print(f"| **{name}** | papers | | | {paper:,} | | | | | |\n| | best known | | | {known:,} | | | | | |")
         print(f"| | shortest paths | | | {shortest_paths(problem):,.0f} | | | | | |")

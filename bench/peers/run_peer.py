@@ -77,7 +77,13 @@ def pysewer(tables, _):
         )
     pipes = list(zip(tables["up"].tolist(), tables["down"].tolist(), strict=True))
     for (up, down), length in zip(pipes, tables["length"].tolist(), strict=True):
-        graph.add_edge(up, down, geometry=LineString([(0, 0), (length, 0)]), distance=length, profile=[(0, tables["ground"][up]), (length, tables["ground"][down])])
+        graph.add_edge(
+            up,
+            down,
+            geometry=LineString([(0, 0), (length, 0)]),
+            distance=length,
+            profile=[(0, tables["ground"][up]), (length, tables["ground"][down])],
+        )
     start = time.perf_counter()
     graph = optimization.estimate_peakflow(graph)
     flows = time.perf_counter()

@@ -56,6 +56,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\xa0" in text:  # pasted from a web page
+            return parse_toml(text.replace("\xa0", " "), source)
         hint = " Use straight quotation marks." if "“" in text or "”" in text else ""
         hint += " Write a path with / between its folders." if "\\" in text else ""
         raise InputError(f"{source}: this is not valid TOML: {error}.{hint}") from None

@@ -40,7 +40,7 @@ _TRUE = {
     "ja",
 }
 _FALSE = {"", "false", "no", "0", "0.0", "0,0", "n", "f", "falsch", "faux", "falso", "onwaar", "nein"}
-_NOT_GIVEN = {"", "-", "–", "na", "n/a", "null", "none", "nan"}
+_NOT_GIVEN = {"", "-", "–", "na", "n/a", "null", "none"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -98,7 +98,7 @@ class Table:
             and not compact(body[0][1][0])
         ):
             for place, unit in enumerate(body.pop(0)[1][: len(self._headers)]):
-                self._headers[place] += f" {unit}"
+                self._headers[place] = self._with_unit(self._headers[place], clean_text(unit))
         body = [(number, row) for number, row in body if row != header_row and not _is_comment(row)]
         self._numbers, self._rows = [number for number, _ in body], [row for _, row in body]
         self._places = self._match_headers(quiet)
@@ -120,6 +120,16 @@ class Table:
 
     def fail(self, index: int | np.integer, cause: str) -> NoReturn:
         raise InputError(f"{self.source}, row {self._numbers[index]}: {cause}")
+
+    def _with_unit(self, header: str, unit: str) -> str:
+        """A header with the unit from the row below it. "x_m" over "m" must not become "x_mm"."""
+        for column in self._schema.values():
+            named = column.spellings.get(compact(header), (0, None))[1]
+            if named is not None and unit:
+                if column.units and column.units.get(compact(unit), named) != named:
+                    raise InputError(f'{self.source}: the header "{header}" has the unit "{unit}" under it; keep one')
+                return header
+        return f"{header} {unit}".rstrip()
 
     def _match_headers(self, quiet: bool) -> dict[str, int]:
         compacted, places = [compact(header) for header in self._headers], {}

@@ -16,6 +16,8 @@ from gpusewer.model.tree import Tree
 from gpusewer.sizing.conventional import RULE, conventional_levels
 from gpusewer.sizing.exact import Audited
 
+_USUAL_COVER = 6.0  # m
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -53,7 +55,13 @@ def compare(problem: Problem) -> Comparison | None:
         else:
             graph = Graph(problem)
             tree, rule = graph.tree(graph.shortest_path_layout), f"Every node drains by its shortest path. {RULE}"
-        audit = Audited.of(tree, conventional_levels(Corridor.of(tree))).audit
+        plans = [tree]
+        if problem.rules.pumps and not problem.rules.max_cover:  # nobody digs without end
+            limited = replace(problem, rules=replace(problem.rules, max_cover=Formula.parse(_USUAL_COVER)))
+            plans.append(replace(tree, problem=limited))
+            rule += f" The rules set none, so {_USUAL_COVER:g} m is taken where that is cheaper."
+        audits = [Audited.of(tree, conventional_levels(Corridor.of(plan))).audit for plan in plans]
+        audit = min(audits, key=lambda each: (not each.feasible, each.cost))
     except InputError:
         return None
     return Comparison("a conventional design", rule, audit.cost, len(audit.violations))

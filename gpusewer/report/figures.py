@@ -11,7 +11,7 @@ from gpusewer.errors import InputError, choose, did_you_mean
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 from gpusewer.model.units import SHOWN
-from gpusewer.report.geometry import path_to_outfall, positions
+from gpusewer.report.geometry import drawing, path_to_outfall
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +37,8 @@ def plot_plan(problem: Problem, design: Design, colour: str = "diameter", ax: Ax
         "velocity": (s.velocity, units["velocity"]),
     }
     values, unit = shown.get(choose("colour", colour, [*shown, "fill"]), (s.fill, None))
-    axes, place = _axes(ax, (7, 5)), positions(tree)
-    start, end = place[tree.up], place[tree.down]
+    axes, (place, starts) = _axes(ax, (7, 5)), drawing(tree)
+    start, end = place[starts], place[tree.down]
     start = start + 0.15 * (end - start) * tree.cut[:, None]
     widths = (1 + 3 * s.diameter / s.diameter.max()) * min(1, 20 / np.sqrt(len(tree)))
     lines = LineCollection(

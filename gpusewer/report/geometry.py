@@ -21,13 +21,21 @@ def distance_to_outfall(tree: Tree) -> np.ndarray:
 
 
 def positions(tree: Tree) -> np.ndarray:
-    """(nodes, 2) in metres. Without coordinates it is a schematic: water runs to the right, and branches never cross."""
+    """(nodes, 2) in metres; a schematic where there are no coordinates."""
+    return drawing(tree)[0][: len(tree.problem.nodes)]
+
+
+def drawing(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    """Points, the nodes' first, and the point at which each pipe starts.
+
+    In a schematic water runs to the right, and each cut pipe starts at a point of its own, so that nothing crosses.
+    """
     nodes = tree.problem.nodes
     if has_coordinates(tree):
-        return np.column_stack([nodes.x, nodes.y])
-    cut, up = tree.cut.tolist(), tree.up.tolist()
-    children = [[up[pipe] for pipe in pipes if not cut[pipe]] for pipes in tree.arrivals]
-    column, row, rows, visited = [0] * len(nodes), [0.0] * len(nodes), 0, []
+        return np.column_stack([nodes.x, nodes.y]), tree.up
+    starts = np.where(tree.cut, len(nodes) - 1 + np.cumsum(tree.cut), tree.up)
+    children = [starts[pipes].tolist() for pipes in tree.arrivals] + [[]] * int(tree.cut.sum())
+    column, row, rows, visited = [0] * len(children), [0.0] * len(children), 0, []
     pending = np.flatnonzero(tree.outfall).tolist()
     while pending:
         visited.append(node := pending.pop())
@@ -40,7 +48,7 @@ def positions(tree: Tree) -> np.ndarray:
         if children[node]:
             row[node] = (row[children[node][0]] + row[children[node][-1]]) / 2
     squeeze = np.clip(0.55 * -min(column) / rows, 0.15, 1)
-    return np.column_stack([column, np.array(row) * squeeze]) * float(tree.length.mean())
+    return np.column_stack([column, np.array(row) * squeeze]) * float(tree.length.mean()), starts
 
 
 def path_to_outfall(tree: Tree, pipe: int | None = None) -> list[int]:

@@ -17,7 +17,7 @@ from gpusewer.model.design import Design
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import SHOWN
 from gpusewer.report.comparison import compare, gap_sentence
-from gpusewer.report.geometry import has_coordinates, path_to_outfall, positions
+from gpusewer.report.geometry import drawing, has_coordinates, path_to_outfall
 from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -47,7 +47,11 @@ def write_report(
 ) -> None:
     """`summary` is a result's; a design that is only checked has none."""
     s, problem, tree = audit._survey, audit._survey.problem, audit._survey.tree
-    units, place, row_of = SHOWN[problem.units], positions(tree), {name: row for row, name in enumerate(tree.names)}
+    units, (place, starts), row_of = (
+        SHOWN[problem.units],
+        drawing(tree),
+        {name: row for row, name in enumerate(tree.names)},
+    )
     broken = [("pipe", "Pipe", None), ("rule", "Rule", None), ("value", "Value", 4), ("limit", "Limit", 4)]
     others = _alternatives(tree, alternatives)
     data = {
@@ -61,11 +65,13 @@ def write_report(
             ]
         ),
         "broken": sorted({row_of[violation.pipe] for violation in audit.violations}),
-        "up": tree.up.tolist(),
+        "up": starts.tolist(),
         "down": tree.down.tolist(),
         "next": tree.next_pipe.tolist(),
         "place": (place - place.min(axis=0)).round(4 if np.ptp(place) > 10 else 9).T.tolist(),
-        "ground": (problem.nodes.ground / units["level"].factor).round(3).tolist(),
+        "ground": (np.append(problem.nodes.ground, problem.nodes.ground[tree.up[tree.cut]]) / units["level"].factor)
+        .round(3)
+        .tolist(),
         "height": (s.diameter / units["level"].factor).round(4).tolist(),
         "units": {name: unit.label for name, unit in units.items()},
         "first": path_to_outfall(tree)[0],

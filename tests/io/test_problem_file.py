@@ -31,6 +31,7 @@ def test_a_written_problem_reads_back_the_same(tmp_path, name):
         ("pipes.csv", "p1,n1", "p0,n1", ["pipes.csv, row 3", "twice"]),
         ("pipes.csv", "from", "source", ["pipes.csv", '"from"']),
         ("nodes.csv", "n1,11", "n1,NaN", ["nodes.csv, row 3", "ground_m"]),
+        ("nodes.csv", "n1,11,20", "n1,11,nan", ["nodes.csv, row 3", "inflow_lps"]),
         ("nodes.csv", "n1,11", "n1,inf", ["nodes.csv, row 3", "ground_m"]),
         ("nodes.csv", "n1,11,20", "n1,11,-20", ["nodes.csv, row 3", "below 0"]),
         ("nodes.csv", "True", "", ["no node is an outfall"]),
@@ -73,5 +74,5 @@ def test_rules_in_us_units(tmp_path):
 def test_a_problem_file_as_notepad_saves_it(tmp_path):
     shutil.copytree(NETWORKS / "grid-12", tmp_path / "a é")
     path = tmp_path / "a é" / "fixed.toml"
-    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
+    path.write_bytes(path.read_text().replace("\n", "\r\n").replace(" = ", " =\xa0").encode("utf-16"))
     assert digest(gpusewer.load(path)) == digest(gpusewer.load("grid-12"))

@@ -70,6 +70,13 @@ def test_units_in_headers():
         read(b"node,ground_m,inflow\na,100,1\n")
 
 
+def test_a_row_of_units():
+    for header in (b"ground", b"ground_m"):
+        assert read(b"node,%s\n,m\na,100\n" % header).ground[0] == 100
+    with pytest.raises(InputError, match="keep one"):
+        read(b"node,ground_m\n,ft\na,100\n")
+
+
 def test_what_is_truly_ambiguous_is_refused_until_the_user_says():
     data = b"node\tground_m\na\t1,012\n"
     with pytest.raises(InputError, match="decimals or thousands"):

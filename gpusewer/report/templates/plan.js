@@ -33,7 +33,7 @@ function makePlan(canvas, onPick) {
     for (let p = 0; p < count; p++)
       for (const [node, name] of [[data.up[p], pipe.from[p]], [data.down[p], pipe.to[p]]]) {
         const [x, y] = at(node), cells = [];
-        if (!seen([x, y])) continue;
+        if (!seen([x, y]) || (pipe.cut[p] && node === data.up[p])) continue;
         for (let i = Math.floor(x / 8); i <= (x + 8 + pen.measureText(name).width) / 8; i++)
           cells.push(`${i},${Math.floor(y / 11)}`, `${i},${Math.floor(y / 11) + 1}`);
         if (cells.some((cell) => taken.has(cell))) continue;
@@ -60,15 +60,15 @@ function makePlan(canvas, onPick) {
       pen.strokeStyle = pen.fillStyle = view.shades[p];
       pen.lineWidth = (1.5 + 4 * data.height[p] / widest) * weight;
       pen.beginPath(); pen.moveTo(...from); pen.lineTo(...to); pen.stroke();
-      if (room > 14) arrow(from, to, 3 + pen.lineWidth / 2);
+      if (room > 14) arrow(from, to, 2.5 + pen.lineWidth);
       if (room > 22 && !pipe.cut[p]) { pen.fillStyle = "#1c2530"; pen.beginPath(); pen.arc(...from, 2.5, 0, 7); pen.fill(); }
     }
     stroke(view.other, "#e500a4", 3);
     Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
     for (const [glyph, colour, size, nodes] of [
-      ["▼", "#d97700", 13 * weight, (p) => pipe.drop_height[p] > 0 ? data.down[p] : -1],
+      ["▼", "#d97700", 5 + 11 * weight, (p) => pipe.drop_height[p] > 0 ? data.down[p] : -1],
       ["■", "#000", 8 + 8 * weight, (p) => data.next[p] < 0 ? data.down[p] : -1],
-      ["▲", "#c1121f", 6 + 10 * weight, (p) => pipe.pump_height[p] > 0 ? data.up[p] : pipe.outfall_lift[p] > 0 ? data.down[p] : -1],
+      ["▲", "#c1121f", 8 + 11 * weight, (p) => pipe.pump_height[p] > 0 ? data.up[p] : pipe.outfall_lift[p] > 0 ? data.down[p] : -1],
     ]) {
       Object.assign(pen, { font: `${size}px sans-serif`, fillStyle: colour });
       for (let p = 0; p < count; p++) if (nodes(p) >= 0 && seen(at(nodes(p)))) pen.fillText(glyph, ...at(nodes(p)));
