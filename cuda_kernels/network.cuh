@@ -61,7 +61,7 @@ struct Reach {
     int low = 0, high = net.knots - 1;
     while (high - low > 1) (net.flows[(low + high) / 2] <= flow ? low : high) = (low + high) / 2;
     below = net.windows + (Index)low * net.sizes;
-    share = lesser((flow - net.flows[low]) / (net.flows[high] - net.flows[low]), 1.0);
+    share = clamp((flow - net.flows[low]) / (net.flows[high] - net.flows[low]), 0.0, 1.0);
     const LinkRow& own = net.links[link];
     const NodeRow &up = net.nodes[net.other(link, head)], &down = net.nodes[head];
     length = own.length, ground_fall = up.ground - down.ground, locked_size = own.size;

@@ -12,7 +12,7 @@ from typing import Any
 
 from gpusewer.audit.check import Audit, check
 from gpusewer.errors import InputError
-from gpusewer.io.atomic import require_writable, whole_folder
+from gpusewer.io.atomic import require_replaceable, whole_folder
 from gpusewer.io.design_table import DESIGN_FILE, read_design, write_design
 from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE, load, write_problem
 from gpusewer.io.text import decode, read_bytes
@@ -117,7 +117,7 @@ class Result:
 
 
 def require_result_place(folder: Path) -> None:
-    require_writable(folder)
+    require_replaceable(folder)
     holds_result = (folder / SUMMARY_FILE).is_file() and (folder / DESIGN_FILE).is_file()
     if folder.is_dir() and not holds_result and (taken := sorted(_OURS & {path.name for path in folder.iterdir()})):
         raise InputError(

@@ -26,11 +26,12 @@ def check(
 ) -> None:
     """Price a design and hold it against every rule."""
     from gpusewer.export import export
+    from gpusewer.io.text import read_bytes
     from gpusewer.report.comparison import check_existing
 
     loaded = gpusewer.load(problem)
     design = design or (Path(problem) if (Path(problem) / "design.csv").is_file() else None)
-    if design is None:
+    if design is None or (design.is_file() and read_bytes(design) == loaded.attachments.get("existing")):
         audit = check_existing(loaded)
     else:
         table = gpusewer.read_design(design, encoding=text_encoding, decimal=decimal)

@@ -10,6 +10,7 @@ import numpy as np
 from gpusewer.backends.base import VECTOR
 from gpusewer.backends.source import defines, kernel_source, print_function
 from gpusewer.corridor import Corridor, ground_fall
+from gpusewer.errors import InputError
 from gpusewer.evaluate.genes import ENCODINGS, lay_out_genes, windows
 from gpusewer.evaluate.terms import Terms, tabulate
 from gpusewer.model.tree import Tree
@@ -19,6 +20,7 @@ PIPE, CUT, CUT_START, OUTFALL = range(4)
 SLACK = 1e-5  # m; float32 rounding that is not counted as a violation
 LEAST_LIFT = 1e-3  # m
 FAR = 1e30
+MAX_SLOTS = 4096  # they live on a thread's stack
 # A row of the table: these for each diameter, then SCALARS, then the prices' terms for the pipe.
 TABLES = ("TOP_UP", "BOTTOM_UP", "TOP_DOWN", "RISE_MIN", "BOTTOM_DOWN", "RISE_MAX", "WINDOW_LOW", "WINDOW_HIGH")
 SCALARS = ("LENGTH", "GROUND_FALL", "LEAST_COVER", "OUTFALL_DEPTH")
@@ -61,6 +63,8 @@ class Plan:
         self.drops = problem.costs.drop.constant != 0 or np.isfinite(problem.rules.max_drop)
         kind, self.pipe, slot, feeders = visit(self.tree).T
         self.slots = int(slot.max()) + 1
+        if self.slots > MAX_SLOTS:
+            raise InputError(f"about {self.slots:,} pipes meet at one node; the kernels take at most {MAX_SLOTS:,}")
         of_pipe = [column[self.pipe] for column in (genes.own, genes.end, genes.pump, *corridor.size_range)]
         steps = np.column_stack([kind, *of_pipe[:3], slot, feeders, *of_pipe[3:]])
         self.steps = np.vstack([steps, steps[-1:], steps[-1:]]).astype(np.int32)  # the kernel prefetches two ahead

@@ -8,6 +8,7 @@ from pathlib import Path
 from gpusewer.audit.check import Audit
 from gpusewer.errors import InputError
 from gpusewer.io.atomic import whole_file
+from gpusewer.io.text import read_bytes
 
 # Imported when asked for, since most need an extra.
 _WRITERS = {
@@ -27,6 +28,8 @@ def export(audit: Audit, path: Path, suffix: str | None = None) -> None:
     suffix = suffix or path.suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: the suffix must be one of {', '.join(_WRITERS)}")
+    if path.is_file() and read_bytes(path) == audit._survey.problem.attachments.get("swmm"):
+        raise InputError(f"{path} is the model that this problem came from; name another file")
     module, function = _WRITERS[suffix].split(":")
     write = getattr(importlib.import_module(f"gpusewer.{module}"), function)
     with whole_file(path) as spare:

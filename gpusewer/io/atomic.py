@@ -47,8 +47,14 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write there: permission denied")
 
 
-def require_empty(folder: Path) -> None:
+def require_replaceable(folder: Path) -> None:
     require_writable(folder)
+    if folder.resolve() in (Path.cwd(), *Path.cwd().parents):
+        raise InputError(f"{folder}: this folder is in use as the working directory; name a new folder inside it")
+
+
+def require_empty(folder: Path) -> None:
+    require_replaceable(folder)
     if folder.is_dir() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty, and nothing in it will be replaced; name a new folder")
 
@@ -56,9 +62,7 @@ def require_empty(folder: Path) -> None:
 @contextmanager
 def whole_folder(folder: Path) -> Iterator[Path]:
     """Yields an empty folder, which takes the place of `folder` if the block ends well."""
-    folder = folder.resolve()
-    if folder == Path.cwd() or folder in Path.cwd().parents:
-        raise InputError(f"{folder}: this folder is in use as the working directory; name a new folder inside it")
+    require_replaceable(folder := folder.resolve())
     with _writing(folder):
         new, old = _spare_name(folder), _spare_name(folder)
         new.mkdir()

@@ -38,7 +38,7 @@ class _Layouts:
         """For each size: top and bottom of the start, top of the end, least rise, misfit, least depth, outfall depth."""
         t, head, flow, diameters = self.tables, self.head[row, link], self.flow[row, link], self.rules.catalogue
         knot = np.clip(np.searchsorted(t.flows, flow, "right") - 1, 0, len(t.flows) - 2)
-        share = np.minimum((flow - t.flows[knot]) / (t.flows[knot + 1] - t.flows[knot]), 1)[:, None, None]
+        share = np.clip((flow - t.flows[knot]) / (t.flows[knot + 1] - t.flows[knot]), 0, 1)[:, None, None]
         least, most, *covers = np.moveaxis(t.windows[knot] + share * (t.windows[knot + 1] - t.windows[knot]), 2, 0)
         top, bottom, exact = (cover + diameters for cover in covers)
         length, locked, lowest_up, highest_up, lowest_down, highest_down = t.link_rows[link, len(LOADS) :].T[..., None]

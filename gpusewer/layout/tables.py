@@ -9,6 +9,7 @@ import numpy as np
 
 from gpusewer.backends.source import defines, kernel_source, print_function, print_prices
 from gpusewer.corridor import DEEPEST, Corridor
+from gpusewer.errors import InputError
 from gpusewer.hydraulics import slope_windows
 from gpusewer.layout.graph import Graph
 from gpusewer.model.network import LOADS
@@ -40,10 +41,14 @@ def _largest_flow(problem: Problem) -> float:
 
 def tabulate_windows(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Knots are added where a straight line is not close enough, which also pins every jump in a rule."""
-    flows = np.append(0, np.geomspace(1e-6, 1, 400) * _largest_flow(problem)).round(FLOW_DECIMALS)
-    table = _windows(problem.rules, flows)
+    flows = np.append(0, np.geomspace(1e-6, 1, 400) * _largest_flow(problem))
+    flows = np.unique(np.maximum(flows, problem.flow.min_flow).round(FLOW_DECIMALS))
+    try:
+        table = _windows(problem.rules, flows)
+    except InputError:  # a rule such as 0.0055 × Q^-0.47 has no value for a dry pipe, which the layout may not have
+        table = _windows(problem.rules, flows := flows[1:])
     doubtful = np.arange(len(flows) - 1)
-    # Below the least load there is no flow but zero, whose windows differ; the first knot after it stands for those.
+    # No pipe carries less than the least load but more than nothing, so no knots are needed there.
     loads = np.vstack([problem.nodes.loads, problem.links.loads])
     single = problem.flow.design_flow.unchecked(
         reach=problem.links.length.sum(), **dict(zip(LOADS, loads.T, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from gpusewer.audit.check import Audit, check
 from gpusewer.corridor import Corridor
@@ -43,6 +44,7 @@ def check_existing(problem: Problem) -> Audit:
     return check(as_built, parse_design(problem.attachments["existing"], "the existing design", Dialect()))
 
 
+@lru_cache(maxsize=1)  # the report and the closing summary both ask
 def compare(problem: Problem) -> Comparison | None:
     """None where neither can be priced, as when the tables were edited after the existing design was read."""
     try:

@@ -40,3 +40,10 @@ def test_choices_name_the_genes():
     assert [
         links[int(gene)] for links, gene in zip(evaluator.choices.values(), evaluator.shortest_paths, strict=False)
     ] == list(map(drains.get, evaluator.choices))
+
+
+def test_a_rule_with_no_value_for_a_dry_pipe(tmp_path):
+    problem = random_problem(tmp_path, 0, "gravity", 5, 2, "spanning-tree", min_slope="0.0055 * (1000 * Q)**-0.47")
+    evaluator = gpusewer.LayoutEvaluator(problem, "numpy")
+    audit = gpusewer.check(problem, evaluator.decode(evaluator.shortest_paths))
+    assert evaluator(evaluator.shortest_paths[None]).cost[0] == pytest.approx(audit.cost, rel=1e-4)

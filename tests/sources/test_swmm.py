@@ -100,11 +100,20 @@ def test_faults_name_their_line(init, old, new, words):
 def test_the_existing_pipes_are_checked_and_compared(tmp_path, init, cli):
     init()
     existing = json.loads(cli("check", tmp_path / "problem", "--json").out)
+    assert (
+        json.loads(cli("check", tmp_path / "problem", tmp_path / "problem" / "existing.csv", "--json").out) == existing
+    )
     assert "diameters_mm" in {violation["rule"] for violation in existing["violations"]}
     assert (
         f"than the existing design ({existing['cost']:,.0f})"
         in cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
     )
+
+
+def test_the_source_model_is_never_overwritten(tmp_path, init, cli):
+    gpusewer.optimize(init().problem).save(tmp_path / "result")
+    assert cli("export", tmp_path / "result", "--to", tmp_path / "m.inp").status == 2
+    assert (tmp_path / "m.inp").read_text(encoding="utf-8") == swmm_text()
 
 
 def test_a_model_without_loads_is_told_how_to_give_them(tmp_path, cli, real_data):
