@@ -40,7 +40,7 @@ struct Sizer {
   bool crown, optimistic, drops;  // an optimistic pass gives a lower bound
   double max_lift, drop_threshold;
   int most_labels, lift_steps;
-  double patience = NONE;  // a search for layouts gives up after this many larger sizes that add nothing
+  bool hasty = false;  // a search over layouts keeps few labels, and stops at the first size that adds nothing
 
   double offset(int size) const { return crown ? diameters[size] : 0; }
 
@@ -104,7 +104,7 @@ struct Sizer {
   Curve sources;
   std::vector<double> areas;
 
-  double manhole(const Pipe& pipe, int size, double depth) const {
+  __attribute__((always_inline)) double manhole(const Pipe& pipe, int size, double depth) const {
     depth = priced(greater(depth, pipe.cut_depth));
     return pipe.has_manhole ? pipe.manhole_floor(manhole_price(diameters[size], 0, pipe.length, depth), size, depth) : 0;
   }
@@ -114,7 +114,7 @@ struct Sizer {
     return pipe.pump_floor(pump_price(0, pipe.flow, 0, height), 0, height);
   }
 
-  void lay(const Pipe& pipe, const Option& option, double up, double cost, double reach, bool pumped) {
+  __attribute__((always_inline)) void lay(const Pipe& pipe, const Option& option, double up, double cost, double reach, bool pumped) {
     const double down = greater(option.top_down, up + option.rise_min), depth = priced((up + down) / 2);
     cost += pipe.length * pipe.pipe_floor(pipe_price(diameters[option.size], pipe.flow, pipe.length, depth), option.size, depth);
     if (down > pipe.outfall_depth + 1e-9) cost += pump(pipe, down - pipe.outfall_depth);
@@ -174,7 +174,8 @@ struct Sizer {
   void size(const Pipe& pipe, const std::vector<Option>& options, const std::vector<Feeder>& feeders, Front& front) {
     front.clear();
     by_level.reset(feeders.size()), by_depth.reset(feeders.size()), own.reset(1);
-    int idle = 0;
+    int widest = 0;
+    for (const Feeder& feeder : feeders) widest = greater(widest, feeder.front->back().size);
     for (const Option& option : options) {
       made.clear();
       by_level.admit(feeders, option.size, crown ? diameters : nullptr);
@@ -199,14 +200,13 @@ struct Sizer {
         if (front.size() > before && label.down <= front.back().down + ROUNDING) front.pop_back();
         front.push_back(label);
       }
-      idle = front.size() > before || front.empty() ? 0 : idle + 1;
-      if (idle >= patience) break;
-      if (pipe.at_outfall && patience == NONE) continue;  // there the manhole's price depends on the size too
+      if (hasty && before && front.size() == before && option.size >= widest) break;
+      if (pipe.at_outfall) continue;  // there the manhole's price depends on the size too
       own.added.clear();
       for (size_t i = before; i < front.size(); ++i) own.added.push_back({front[i].down - offset(option.size), front[i].cost, front[i].down, option.size});
       own.unite(own.curves[0]);
     }
-    patience == NONE ? thin(front) : sketch(front);
+    hasty ? sketch(front) : thin(front);
   }
 
   // Joins runs of labels that span little depth and cost. A design keeps each run's first, a bound its best corner.

@@ -11,13 +11,13 @@ class Chain {
   const Network net;
   int *drain, *reversed;
   double total = 0;
-  unsigned long long name = 0;  // the same for the same layout
+  unsigned long long name = 0;  // a sum over links, so a difference of two names is the name of a move
 
   Chain(const int* ints, const double* reals, int* layout, int most_labels, double fine, double dear_pump)
       : net(ints, reals), drain(layout), reversed(layout + net.node_count), fine(fine), dear_pump(dear_pump), head(net.link_count),
         sized(net.link_count), outlet(net.node_count), marks(net.node_count),
-        sizer{net.diameters, CROWN, false, DROPS, net.max_lift, net.drop_threshold, most_labels, LIFT_STEPS, 2} {
-    for (int e = 0; e < net.link_count; ++e) head[e] = head_of(e), name ^= word(e), cuts.push_back(e);
+        sizer{net.diameters, CROWN, false, DROPS, net.max_lift, net.drop_threshold, most_labels, LIFT_STEPS, true} {
+    for (int e = 0; e < net.link_count; ++e) head[e] = head_of(e), name += word(e), cuts.push_back(e);
     for (int v = 0; v < net.node_count; ++v) touched.push_back(v);
     resize();
     accept();
@@ -112,7 +112,7 @@ class Chain {
     set(&head[link], head_of(link));
     if (head[link] == -2) return false;
     if (role(link) == roles[link] && !moved_outfall) return true;
-    name ^= hash(link, roles[link]) ^ hash(link, role(link));
+    name += hash(link, role(link)) - hash(link, roles[link]);
     set(&roles[link], role(link));
     cuts.push_back(link), touched.push_back(net.start[link]), touched.push_back(net.end[link]);
     return true;
@@ -209,13 +209,14 @@ class Chain {
 // Makes `moves` proposals at the nodes of `region` while the temperature falls from `hot` to `cold`. `layout` is each node's link and then
 // each link's flag. The `keep` cheapest distinct layouts that it met go to `kept` and `costs`.
 // A pump that costs more than `dear_pump` is only tried where there is no other way.
-extern "C" void anneal(const int* ints, const double* reals, int* layout, int most_labels, double fine,
+// Returns the cost of the layout that it ends on.
+extern "C" double anneal(const int* ints, const double* reals, int* layout, int most_labels, double fine,
                        double dear_pump, unsigned long long seed, int moves, double hot, double cold,
                        const int* region, int region_size, int keep, int* kept, double* costs) {
   Chain chain(ints, reals, layout, most_labels, fine, dear_pump);
   const int genes = chain.net.node_count + chain.net.link_count;
   std::mt19937_64 random(seed);
-  std::unordered_map<unsigned long long, double> known;
+  std::unordered_map<unsigned long long, double> known, rises;  // of layouts and of moves
   const auto remember = [&] {
     double* dearest = std::max_element(costs, costs + keep);
     if (!known.emplace(chain.name, chain.total).second || !(chain.total < *dearest)) return;
@@ -226,10 +227,17 @@ extern "C" void anneal(const int* ints, const double* reals, int* layout, int mo
   for (int move = 0; move < moves; ++move) {
     const double luck = (random() >> 11) * 0x1p-53, temperature = hot * power(cold / hot, double(move) / moves);
     const double acceptable = chain.total - temperature * logarithm(1 - luck);
+    const double before = chain.total;
+    const unsigned long long name_before = chain.name;
     bool worth_sizing = chain.propose(region[random() % region_size], random);
-    if (worth_sizing)
-      if (const auto met = known.find(chain.name); met != known.end()) worth_sizing = met->second <= acceptable;
-    if (worth_sizing) chain.resize(), remember();
+    if (worth_sizing) {
+      // A move that was far too dear a moment ago most likely still is, so it is only sized again now and then.
+      const auto met = known.find(chain.name), tried = rises.find(chain.name - name_before);
+      if (met != known.end()) worth_sizing = met->second <= acceptable;
+      else if (tried != rises.end()) worth_sizing = before + 0.6 * tried->second <= acceptable || random() % 12 == 0;
+    }
+    if (worth_sizing) chain.resize(), remember(), rises[chain.name - name_before] = chain.total - before;
     worth_sizing && chain.total <= acceptable ? chain.accept() : chain.undo();
   }
+  return chain.total;
 }

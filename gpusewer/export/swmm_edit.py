@@ -50,6 +50,11 @@ class _Editor:
                         self.file.change(link.row, token, self.offset(link.levels[end], invert))
         if node.depth_token and abs(ground - invert - node.depth) > 1e-6:
             self.file.change(node.row, node.depth_token, self.length(ground - invert))
+            # The engine refuses water that starts above the rim.
+            if water := node.row.number(node.depth_token + 1, "initial depth", 0) * self.model.length_unit:
+                self.file.change(
+                    node.row, node.depth_token + 1, self.length(max(min(node.invert + water, ground) - invert, 0))
+                )
         return invert
 
     def wet_well(self, node: Node, lowest: float, ground: float) -> tuple[str, float]:

@@ -20,7 +20,7 @@ from gpusewer.layout.evaluator import LayoutScorer
 from gpusewer.layout.tables import Tables
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
-from gpusewer.search.base import Budget, Count, Parameters, Positive, Search, Share
+from gpusewer.search.base import AtLeastZero, Budget, Count, Parameters, Positive, Search, Share
 
 _FINE = 1e3  # times the cost, for each pipe that cannot be laid
 _DEAR_PUMP = 0.3  # of the best total: few pumps save that much, and trying them takes most of the time
@@ -33,10 +33,11 @@ class LayoutAnnealing(Parameters):
     hot: Positive = 0.8  # first and last temperature, as shares of what an average pipe costs
     cold: Positive = 0.015
     whole_share: Share = 0.3  # the most of the budget that one cooling of the whole network takes
-    moves_a_link: Count = 150  # in one cooling of the whole network
+    moves_a_link: Count = 200  # in one cooling of the whole network
     moves_a_node: Count = 100  # in one cooling of a district
-    patience: Count = 300  # moves for each link without a gain, after which a new round begins
+    patience: Count = 800  # moves for each link without a gain, after which a new round begins
     district: Count = 60  # nodes at most
+    drift: AtLeastZero = 0.15  # the usual rise in cost that a district may bring, as a share of a pipe's
     labels: Annotated[int, Field(ge=2, le=10_000)] = 12  # kept for each pipe during the search
 
 
@@ -60,49 +61,44 @@ class Chains(_Finishing):
         self.step_size = min(
             budget.population or (backend.threads if budget.seconds else 4), budget.evaluations or 10**9
         )
-        self.state |= {
-            "chains": np.tile(graph.shortest_path_layout, (self.step_size, 1)),
-            "phase": np.array(0.0),  # of a whole cooling; -1 while districts are cooled
-            "round_began": np.array(0),
-            "leader": graph.shortest_path_layout,  # the best of this round, with its cost and when it was found
-            "lead": np.array([np.inf, 0]),
-        }
+        self._begin_round()
+        self.pipe_cost = tables.cost_scale / graph.links
         lift_steps = 4 if costs.whole_life["pump"].uses("height") or math.isfinite(tables.problem.rules.max_lift) else 1
         source = tables.source("layout_annealing.cpp", DROPS=costs.drop.constant != 0, LIFT_STEPS=lift_steps)
-        self._kernel = backend.compiler.load(source, "-O2").anneal
+        self._kernel = backend.compiler.load(source).anneal
+        self._kernel.restype = ctypes.c_double
 
     def _anneal(
         self, layouts: np.ndarray, regions: Sequence[np.ndarray], moves: int, hot: float, cold: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Moves the layouts on, side by side, and archives what they meet. Returns the best of each, and its cost."""
-        tables, count = self.tables, len(layouts)
-        fine, temperatures = (
-            _FINE * tables.cost_scale,
-            (share * tables.cost_scale / self.graph.links for share in (hot, cold)),
-        )
-        kept, costs = np.zeros((count, self.keep, self.genes), dtype=np.int32), np.full((count, self.keep), np.inf)
-        prices, schedule = (
-            [*map(ctypes.c_double, (fine, _DEAR_PUMP * self.best()[1]))],
-            [moves, *map(ctypes.c_double, temperatures)],
-        )
+    ) -> np.ndarray:
+        """Moves the layouts on, side by side, and archives what they meet. Returns the costs that they end on."""
+        tables, state, count = self.tables, self.state, len(layouts)
+        fine, dear_pump = _FINE * tables.cost_scale, _DEAR_PUMP * self.best()[1]
+        temperatures = [ctypes.c_double(share * self.pipe_cost) for share in (hot, cold)]
+        kept = np.zeros((count, self.keep, self.genes), dtype=np.int32)
+        costs = np.full((count, self.keep), np.inf)
 
-        def run(chain: int) -> None:
+        def run(chain: int) -> float:
             seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
-            network, region = (
-                (tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes),
-                regions[chain].astype(np.int32),
+            region = regions[chain].astype(np.int32)
+            return self._kernel(
+                *(tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes, self.method.labels),
+                *(ctypes.c_double(fine), ctypes.c_double(dear_pump), ctypes.c_uint64(int(seed)), moves, *temperatures),
+                *(region.ctypes, len(region), self.keep, kept[chain].ctypes, costs[chain].ctypes),
             )
-            search = self.method.labels, *prices, ctypes.c_uint64(int(seed)), *schedule, region.ctypes, len(region)
-            self._kernel(*network, *search, self.keep, kept[chain].ctypes, costs[chain].ctypes)
 
         with ThreadPoolExecutor(self.backend.threads) as pool:
-            list(pool.map(run, range(count)))
+            ended = np.array(list(pool.map(run, range(count))))
         self.offer(np.where(costs > fine / 2, costs / fine, 0).ravel(), costs.ravel(), kept.reshape(-1, self.genes))
-        self.state["evaluations"] = np.array(self.evaluations + moves * count)
-        if costs.min() < self.state["lead"][0] * (1 - 1e-12):
-            self.state["leader"] = self.graph.canonical(kept.reshape(-1, self.genes)[costs.argmin()])
-            self.state["lead"] = np.array([costs.min(), self.evaluations])
-        return self.graph.canonical(kept[np.arange(count), costs.argmin(axis=1)]), costs.min(axis=1)
+        state["evaluations"] = np.array(self.evaluations + moves * count)
+        if costs.min() < state["leader_cost"]:
+            self._follow(kept.reshape(-1, self.genes)[costs.argmin()], costs.min())
+        return ended
+
+    def _follow(self, layout: np.ndarray, cost: float) -> None:
+        self.state |= {"leader": self.graph.canonical(layout), "leader_cost": np.array(cost)}
+        if cost < self.state["record"][0] - 2 * self.method.cold * self.pipe_cost:
+            self.state["record"] = np.array([cost, self.evaluations])
 
     def advance(self, most: int, elapsed: float) -> None:
         budget, made, chains = self.budget, self.evaluations, self.step_size
@@ -126,12 +122,20 @@ class Chains(_Finishing):
         self.state["phase"] = np.array(-1.0)
         self._cool_districts(most)
         patience = self.method.patience * self.graph.links
-        if self.evaluations - self.state["lead"][1] > patience and planned - self.evaluations > whole + patience:
-            self.state |= {
-                "phase": np.array(0.0),
-                "round_began": np.array(self.evaluations),
-                "lead": np.array([np.inf, 0]),
-            }
+        if self.evaluations - self.state["record"][1] > patience and planned - self.evaluations > whole + patience:
+            self._begin_round()
+
+    def _begin_round(self) -> None:
+        self.state |= {
+            "chains": np.tile(self.graph.shortest_path_layout, (self.step_size, 1)),
+            "leader": self.graph.shortest_path_layout,
+            "phase": np.array(0.0),  # of the whole cooling; -1 while districts are cooled
+            "round_began": np.array(self.evaluations),
+            "leader_cost": np.array(np.inf),  # of the layout whose districts are cooled
+            "record": np.array(
+                [np.inf, self.evaluations]
+            ),  # the round's least cost, small gains aside, and when it was found
+        }
 
     def _cool_whole(self, most: float, left: float, length: float) -> None:
         """A cooling that is too short to repair a hot start begins cooler."""
@@ -148,21 +152,24 @@ class Chains(_Finishing):
         largest = min(method.district, graph.nodes)
         size = round(largest * (min(6, largest) / largest) ** random.random())
         regions = [graph.district(int(centre), size) for centre in random.integers(graph.nodes, size=self.step_size)]
-        start, before = self.state["leader"], self.state["lead"][0]
-        hot = method.hot * 2 ** random.uniform(-1.5, 1)
-        found, costs = self._anneal(
-            np.tile(start, (self.step_size, 1)), regions, min(most, method.moves_a_node * size), hot, method.cold
-        )
+        start, before = self.state["leader"], self.state["leader_cost"]
+        found, hot = np.tile(start, (self.step_size, 1)), method.hot * 2 ** random.uniform(-1.5, 1)
+        costs = self._anneal(found, regions, min(most, method.moves_a_node * size), hot, method.cold)
+        found = graph.canonical(found)
         # Gains in different districts usually add up.
         for chain in np.argsort(costs)[1 : np.count_nonzero(costs < before)]:
             both = np.where(found[chain] != start, found[chain], self.state["leader"]).astype(np.int32)
             with suppress(InputError):
                 graph.tree(both)
                 self._anneal(both[None], regions, 0, 1, 1)
+        # A fresh arrangement is less polished than the leader, so one that is nearly as good gets its turn.
+        change = (found != start).sum(axis=1) * (costs < before + method.drift * self.pipe_cost * random.exponential())
+        if self.state["leader_cost"] == before and change.any():
+            self._follow(found[change.argmax()], costs[change.argmax()])
 
     def adopt(self, migrant: np.ndarray) -> None:
-        if migrant[1] < self.state["lead"][0]:
-            self.state |= {"leader": migrant[2:].astype(np.int32), "lead": np.array([migrant[1], self.evaluations])}
+        if migrant[1] < self.state["leader_cost"]:
+            self._follow(migrant[2:].astype(np.int32), migrant[1])
         super().adopt(migrant)
 
 

@@ -116,6 +116,22 @@ def test_the_source_model_is_never_overwritten(tmp_path, init, cli):
     assert (tmp_path / "m.inp").read_text(encoding="utf-8") == swmm_text()
 
 
+def test_an_edited_model_with_a_new_pump_and_standing_water_runs(tmp_path, init):
+    problem = init(
+        "007 2.0 2.0 0",
+        "007 2.0 2.0 1.9",
+        "out -1.5",
+        "out 1.9",
+        "d Bæk out 100.0 0.013 0.0 0.0",
+        "d Bæk out 100.0 0.013 0 0",
+    ).problem
+    (result := gpusewer.optimize(problem)).export(tmp_path / "new.inp")
+    file = InputFile((tmp_path / "new.inp").read_bytes(), "")
+    assert len(file.sections["PUMP"]) == 1
+    assert result.breakdown["pumps"] > 0
+    assert max(link["flow"] for link in run_model(file, tmp_path)["links"].values()) == pytest.approx(42, rel=0.01)
+
+
 def test_a_model_without_loads_is_told_how_to_give_them(tmp_path, cli, real_data):
     done = cli("init", real_data / "swmm" / "gate_control_2.inp", "--out", tmp_path / "problem")
     assert (done.status, "--inflow-lps" in done.err, list(tmp_path.iterdir())) == (2, True, [])
