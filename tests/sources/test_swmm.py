@@ -117,14 +117,7 @@ def test_the_source_model_is_never_overwritten(tmp_path, init, cli):
 
 
 def test_an_edited_model_with_a_new_pump_and_standing_water_runs(tmp_path, init):
-    problem = init(
-        "007 2.0 2.0 0",
-        "007 2.0 2.0 1.9",
-        "out -1.5",
-        "out 1.9",
-        "d Bæk out 100.0 0.013 0.0 0.0",
-        "d Bæk out 100.0 0.013 0 0",
-    ).problem
+    problem = init("007 2.0 2.0 0", "007 2.0 2.0 1.9", "out -1.5", "out 1.9").problem
     (result := gpusewer.optimize(problem)).export(tmp_path / "new.inp")
     file = InputFile((tmp_path / "new.inp").read_bytes(), "")
     assert len(file.sections["PUMP"]) == 1
