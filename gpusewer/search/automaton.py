@@ -123,8 +123,7 @@ class AutomatonSearch:
             ends.append((arrival, costs.argmin(axis=2), down[costs.argmin(axis=2)]))
             upstream += costs.min(axis=2)
         least = sum(map(self._present_cost, [pipe, *arrivals])) + self._end_cost(pipe, now.size[pipe], now.down[pipe])
-        changed, kept = False, None if not arrivals else ends
-        feeders = kept or self._ends(self.tree.feeders[pipe])
+        changed, feeders = False, ends or self._ends(self.tree.feeders[pipe])
         for pumped in (False, True) if self.c.may_pump[pipe] else (False,):
             up, down = self._highest(pipe, size, pumped, feeders)
             total = upstream + self._pipe_cost(pipe, size, up, down, pumped, feeders) + self._end_cost(pipe, size, down)

@@ -20,7 +20,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
 from gpusewer.result import Result
 from gpusewer.sizing.diagnosis import explain
-from gpusewer.sizing.exact import Audited, lower_bound, size_exactly
+from gpusewer.sizing.exact import PROVED, Audited, lower_bound, size_exactly
 from gpusewer.sizing.rounding import round_levels
 from gpusewer.solve.checkpoint import Progress, read_checkpoint
 from gpusewer.solve.cluster import open_cluster
@@ -205,7 +205,7 @@ def _result(job: Job, ranked: list[Audited], bound: float | None, started: float
         problem=job.problem,
         design=best.design,
         cost=best.audit.cost,
-        lower_bound=bound and (best.audit.cost if math.isclose(bound, best.audit.cost, rel_tol=1e-9) else bound),
+        lower_bound=bound and (best.audit.cost if math.isclose(bound, best.audit.cost, rel_tol=PROVED) else bound),
         method=job.method,
         encoding=job.encoding,
         seed=s.seed,
