@@ -65,9 +65,10 @@ INLINE Laid lay(const Step& at, const float* row, const float* by_size, const fl
     const Mask wish = junction - free_start > trigger;
 #endif
     const Real lifted = greater(free_start, above.depth - max_lift);
-    laid.pumped = (junction - lifted > LEAST_LIFT) & (wish | (junction - TABLE(BOTTOM_UP) > SLACK));
-    laid.up = laid.pumped ? lifted : laid.up;
     laid.height = greater(above.depth - lifted, splat(0));
+    const Mask worthwhile = MIN_LIFT > 0 ? wish & (laid.height >= MIN_LIFT) : wish;
+    laid.pumped = (junction - lifted > LEAST_LIFT) & (worthwhile | (junction - TABLE(BOTTOM_UP) > SLACK));
+    laid.up = laid.pumped ? lifted : laid.up;
   }
   laid.down = greater(TABLE(TOP_DOWN), laid.up + TABLE(RISE_MIN));
 #if ENCODING == 1
@@ -78,6 +79,18 @@ INLINE Laid lay(const Step& at, const float* row, const float* by_size, const fl
   const Real too_deep = laid.up - TABLE(BOTTOM_UP);
   laid.excess = too_deep > SLACK ? too_deep + poison : poison;
   return laid;
+}
+
+// The pump and the cheapest rising main whose head is within the limit, for a sump this deep.
+INLINE Real station_price(const float* row, const float* by_size, Real sump) {
+  Real least = splat(FAR);
+  NO_UNROLL for (int k = 0; k < MAIN_SIZES; ++k) {
+    if (row[MAIN_PRICE * WIDTH + k] >= FAR) continue;
+    const Real head = greater(sump + row[EXTRA_HEAD * WIDTH + k], splat(0));
+    const Real price = row[MAIN_PRICE * WIDTH + k] + pump_price(row, by_size, Int{}, head);
+    least = sump <= row[DEEPEST_SUMP * WIDTH + k] ? lesser(price, least) : least;
+  }
+  return least;
 }
 
 // What a tile of candidates carries from step to step.
@@ -109,8 +122,9 @@ template <int FEEDERS> INLINE void take_step(const Inputs& in, const Step* steps
       above.size = greater(above.size, ends[f][v].size);
       if (CROWN) above.level = greater(above.level, ends[f][v].level);
     }
-    if (kind == OUTFALL) {
+    if (kind == OUTFALL || (MAIN_SIZES && kind == STATION)) {
       tile.sums[v] += manhole_price(row, by_size, above.size, above.depth);
+      if (MAIN_SIZES && kind == STATION) tile.sums[v] += station_price(row, by_size, above.depth);
       continue;
     }
     const Laid laid = lay(at, row, by_size, in.genes + in.place(v), in.width, above, in.max_lift);
@@ -118,7 +132,9 @@ template <int FEEDERS> INLINE void take_step(const Inputs& in, const Step* steps
       tile.cut_depths[v] = greater(tile.cut_depths[v], laid.up);
       continue;
     }
-    Real price = pipe_price(row, by_size, laid.size, (laid.up + laid.down) * 0.5f), excess = laid.excess;
+    const Real mean_of_ends = (laid.up + laid.down) * 0.5f;
+    Real price = pipe_price(row, by_size, laid.size, BULGES ? mean_of_ends + row[MEAN_BULGE] : mean_of_ends);
+    Real excess = laid.excess;
     if (!SHARED_MANHOLES || kind == PIPE) {
       Real depth = PUMPS ? greater(laid.up, above.depth) : laid.up;
       if (SHARED_MANHOLES) {

@@ -31,6 +31,33 @@ struct Pipe {
   double flow, length, cut_depth, outfall_depth;  // `cut_depth`: of the cut pipes that start in its manhole
   bool has_manhole, may_pump, at_outfall;
   Floor pipe_floor, manhole_floor, pump_floor;
+  double mean_bulge = 0;  // m that its true mean depth has over the mean of its two ends
+};
+
+// One size that a station's rising main may have. See gpusewer/stations.py.
+struct MainOption {
+  double price;         // of the main
+  double extra_head;    // m; the head less the sump's depth
+  double deepest_sump;  // m
+  double rate;          // m³/s
+  double pump_floor;    // for a bound, the least that the pump can cost; else infinite
+};
+
+// The sizes of a station's main. An outfall has none.
+struct Station {
+  const MainOption* first = nullptr;
+  const MainOption* after = nullptr;
+
+  double cost(double sump) const {
+    double least = first == after ? 0 : NONE;
+    for (const MainOption* main = first; main != after; ++main) {
+      if (sump > main->deepest_sump) continue;
+      const double head = priced(greater(sump + main->extra_head, 0.0));
+      const double pump = lesser(pump_price(0, main->rate, 0, head), main->pump_floor);
+      least = lesser(main->price + pump, least);
+    }
+    return least;
+  }
 };
 
 struct Feeder { const Front* front; double flow; };
@@ -41,6 +68,8 @@ struct Sizer {
   double max_lift, drop_threshold;
   int most_labels, lift_steps;
   bool hasty = false;  // a search over layouts keeps few labels, and stops at the first size that adds nothing
+  double small_lift = 0;  // m; a pump that lifts less pays the fine
+  double small_lift_fine = 0;
 
   double offset(int size) const { return crown ? diameters[size] : 0; }
 
@@ -111,11 +140,13 @@ struct Sizer {
 
   double pump(const Pipe& pipe, double height) const {
     height = priced(greater(height, 0.0));
-    return pipe.pump_floor(pump_price(0, pipe.flow, 0, height), 0, height);
+    const double fine = height < small_lift ? small_lift_fine : 0;
+    return pipe.pump_floor(pump_price(0, pipe.flow, 0, height), 0, height) + fine;
   }
 
   __attribute__((always_inline)) void lay(const Pipe& pipe, const Option& option, double up, double cost, double reach, bool pumped) {
-    const double down = greater(option.top_down, up + option.rise_min), depth = priced((up + down) / 2);
+    const double down = greater(option.top_down, up + option.rise_min);
+    const double depth = priced((up + down) / 2 + pipe.mean_bulge);
     cost += pipe.length * pipe.pipe_floor(pipe_price(diameters[option.size], pipe.flow, pipe.length, depth), option.size, depth);
     if (down > pipe.outfall_depth + 1e-9) cost += pump(pipe, down - pipe.outfall_depth);
     made.push_back({down, cost, up, reach, option.size, pumped});
@@ -256,7 +287,7 @@ struct Sizer {
 
   struct Outlet { double cost = NONE, reach = 0; int size = 0; };
 
-  Outlet close(const std::vector<Feeder>& arrivals, int sizes, const Floor& floor) {
+  Outlet close(const std::vector<Feeder>& arrivals, int sizes, const Floor& floor, const Station& station = {}) {
     Outlet best;
     by_depth.reset(arrivals.size());
     for (int size = 0; size < sizes; ++size) {
@@ -269,7 +300,9 @@ struct Sizer {
       if (arrivals.size() == 1) by_depth.curves[0].clear();  // a lone pipe has exactly this size
       by_depth.admit(arrivals, size, nullptr);
       for (const Point& point : by_depth.total) {
-        const double depth = priced(point.key), cost = point.cost + floor(manhole_price(diameters[size], 0, 0, depth), size, depth);
+        const double depth = priced(point.key);
+        const double manhole = floor(manhole_price(diameters[size], 0, 0, depth), size, depth);
+        const double cost = point.cost + manhole + station.cost(point.key);
         if (cost < best.cost) best = {cost, point.key, size};
       }
     }

@@ -26,74 +26,158 @@ struct Layout {
   Scratch<double> reals;
   double cost, violation;
 
-  // `wish` is the size that an ant chose, or negative for the conventional rule. The pipe gets the nearest
-  // size that serves, which is one that keeps the rules and loses little more depth than it must.
-  INLINE_MEMBER void lay(int link, bool cut, int wish) {
-    const int head = ints(HEAD, link), node = net.other(link, head);
-    Loads loads = cut ? net.links[link].loads : net.links[link].loads + net.nodes[node].loads;
-    double reach = 0, level = -UNLIMITED, deepest = -UNLIMITED, cut_depth = -UNLIMITED;
-    int least = 0;
-    for (int i = net.first_link[node]; !cut && i < net.first_link[node + 1]; ++i) {
-      const int f = net.links_at[i];
-      if (ints(HEAD, f) == node) {
-        loads = loads + Loads{reals(LOADS, f), reals(LOADS + 1, f), reals(LOADS + 2, f), reals(LOADS + 3, f)};
-        reach = greater(reach, reals(REACH, f) + net.links[f].length);
-        deepest = greater(deepest, reals(DOWN, f));
-        level = greater(level, reals(DOWN, f) - (CROWN ? net.diameters[ints(SIZE, f)] : 0));
-        least = greater(least, ints(SIZE, f));
-      } else if (SHARED_MANHOLES && f != link && ints(HEAD, f) >= 0) {
-        cut_depth = greater(cut_depth, reals(UP, f));
-      }
-    }
-    const double flow = net.flow(loads, reach);
-    reals(LOADS, link) = loads.inflow, reals(LOADS + 1, link) = loads.population;
-    reals(LOADS + 2, link) = loads.infiltration, reals(LOADS + 3, link) = loads.area;
-    reals(REACH, link) = reach, reals(FLOW, link) = flow;
+  // What the pipes that end at a node bring to it. A rising main brings only its flow.
+  struct Arrivals {
+    Loads loads;
+    double reach, level, deepest;  // `level` is the depth that the junction rule looks at
+    int size;
+    bool any;
+  };
 
-    const Reach pipe(net, link, head, cut, ints(DRAIN, head) < 0, flow);
+  INLINE_MEMBER bool is_feeder(int link, int node) const { return ints(HEAD, link) == node && !net.is_main(link); }
+
+  INLINE_MEMBER bool is_cut_from(int link, int node) const {
+    return ints(HEAD, link) >= 0 && ints(HEAD, link) != node && link != ints(DRAIN, node);
+  }
+
+  INLINE_MEMBER Arrivals gather(int node, Loads own) const {
+    Arrivals above = {own, 0, -UNLIMITED, -UNLIMITED, 0, false};
+    for (int i = net.first_link[node]; i < net.first_link[node + 1]; ++i) {
+      const int f = net.links_at[i];
+      if (ints(HEAD, f) != node) continue;
+      above.any = true;
+      above.loads = above.loads + Loads{reals(LOADS, f), reals(LOADS + 1, f), reals(LOADS + 2, f), reals(LOADS + 3, f)};
+      if (net.is_main(f)) continue;
+      above.reach = greater(above.reach, reals(REACH, f) + net.links[f].length);
+      above.deepest = greater(above.deepest, reals(DOWN, f));
+      above.level = greater(above.level, reals(DOWN, f) - net.offset(ints(SIZE, f)));
+      above.size = greater(above.size, ints(SIZE, f));
+    }
+    return above;
+  }
+
+  INLINE_MEMBER void pass_on(int link, Loads loads) {
+    reals(LOADS, link) = loads.inflow;
+    reals(LOADS + 1, link) = loads.population;
+    reals(LOADS + 2, link) = loads.infiltration;
+    reals(LOADS + 3, link) = loads.area;
+  }
+
+  INLINE_MEMBER double deepest_cut(int node) const {
+    double depth = -UNLIMITED;
+    for (int i = net.first_link[node]; i < net.first_link[node + 1]; ++i)
+      if (is_cut_from(net.links_at[i], node)) depth = greater(depth, reals(UP, net.links_at[i]));
+    return depth;
+  }
+
+  // `wish` is the size that an ant chose, or negative for the size that ends highest. The pipe gets the nearest
+  // size that serves, which is one that keeps the rules and loses little more depth than it must.
+  INLINE_MEMBER void lay_sewer(int link, bool cut, int wish, const Arrivals& above) {
+    const int head = ints(HEAD, link);
+    const int node = net.other(link, head);
+    const double flow = net.flow(above.loads, above.reach);
+    pass_on(link, above.loads);
+    reals(REACH, link) = above.reach;
+    reals(FLOW, link) = flow;
+
+    const Reach pipe(net, link, head, cut, net.ending(ints(DRAIN, head)), above.loads, flow);
     double best = UNLIMITED, up = 0, down = 0, excess = 0;
     double highest = UNLIMITED;  // of the ends that gravity allows
-    for (int k = least; wish >= 0 && k < net.sizes; ++k) {
+    for (int k = above.size; wish >= 0 && k < net.sizes; ++k) {
       const Room room = pipe.room(k);
-      const double start = greater(room.top_up, level + (CROWN ? net.diameters[k] : 0));
-      if (!room.misfit && start <= room.bottom_up + 2e-10) highest = lesser(highest, greater(room.top_down, start + room.rise_min));
+      const double start = greater(room.top_up, above.level + net.offset(k));
+      if (!room.misfit && start <= room.bottom_up + DEPTH_TOLERANCE)
+        highest = lesser(highest, greater(room.top_down, start + room.rise_min));
     }
-    int size = least, pumped = 0;
-    for (int k = least; k < net.sizes; ++k) {
+    int size = above.size, pumped = 0;
+    for (int k = above.size; k < net.sizes; ++k) {
       const Room room = pipe.room(k);
-      const double junction = level + (CROWN ? net.diameters[k] : 0), lifted = greater(room.top_up, deepest - net.max_lift);
-      const bool lifts = PUMPS && net.nodes[node].may_pump && junction > room.bottom_up + 2e-10 && lifted < junction;
-      const double start = lifts ? lifted : greater(room.top_up, junction), end = greater(room.top_down, start + room.rise_min);
-      const double over = room.misfit + (start > room.bottom_up + 2e-10 ? start - room.bottom_up : 0);
+      const double junction = above.level + net.offset(k);
+      const double lifted = greater(room.top_up, above.deepest - net.max_lift);
+      const bool too_deep = junction > room.bottom_up + DEPTH_TOLERANCE;
+      const bool lifts = net.may_pump(node, above.loads) && too_deep && lifted < junction;
+      const double start = lifts ? lifted : greater(room.top_up, junction);
+      const double end = greater(room.top_down, start + room.rise_min);
+      const double over = room.misfit + (start > room.bottom_up + DEPTH_TOLERANCE ? start - room.bottom_up : 0);
       const double wished = magnitude(k - wish + 0.25) + (end > highest + WASTED_SLOPE * pipe.length ? 100 : 0);
-      const double liking = wish >= 0 ? wished : end <= room.least_depth + 2e-10 ? k - 100 : end;
+      const double liking = wish >= 0 ? wished : end <= room.least_depth + DEPTH_TOLERANCE ? k - 100 : end;
       const double rank = over > 0 ? 1e6 + over : liking + (lifts ? 1e5 : 0);
       if (rank < best) best = rank, size = k, up = start, down = end, excess = over, pumped = lifts;
     }
-    ints(SIZE, link) = size, ints(PUMPED, link) = pumped, reals(UP, link) = up, reals(DOWN, link) = down;
+    ints(SIZE, link) = size;
+    ints(PUMPED, link) = pumped;
+    reals(UP, link) = up;
+    reals(DOWN, link) = down;
 
-    const double diameter = net.diameters[size];
     violation += excess;
-    cost += pipe.length * pipe_price(diameter, flow, pipe.length, priced((up + down) / 2));
-    if (!cut || !SHARED_MANHOLES) cost += manhole_price(diameter, 0, pipe.length, priced(greater(greater(up, deepest), cut_depth)));
-    if (pumped) cost += pump_price(0, flow, 0, priced(greater(deepest - up, 0.0)));
-    if (PUMPS && down > pipe.outfall_depth + 1e-9) cost += pump_price(0, flow, 0, priced(down - pipe.outfall_depth));
+    cost += pipe.price(size, flow, up, down);
+    if (!cut || !SHARED_MANHOLES) {
+      const double cut_depth = SHARED_MANHOLES && !cut ? deepest_cut(node) : -UNLIMITED;
+      cost += manhole_price(net.diameters[size], 0, pipe.length, priced(greater(greater(up, above.deepest), cut_depth)));
+    }
+    if (pumped) cost += pump_price(0, flow, 0, priced(greater(above.deepest - up, 0.0)));
+    if (PUMPS && down > pipe.outfall_depth + HEIGHT_TOLERANCE) cost += pump_price(0, flow, 0, priced(down - pipe.outfall_depth));
     for (int i = net.first_link[node]; !cut && i < net.first_link[node + 1]; ++i) {
       const int f = net.links_at[i];
-      if (ints(HEAD, f) != node) continue;
+      if (!is_feeder(f, node)) continue;
       const double height = up - reals(DOWN, f);
-      if (height > net.drop_threshold + 1e-9) cost += drop_price(net.diameters[ints(SIZE, f)], reals(FLOW, f), 0, priced(height));
-      if (height > net.max_drop + 1e-9) violation += height - net.max_drop;
+      if (height > net.drop_threshold + HEIGHT_TOLERANCE)
+        cost += drop_price(net.diameters[ints(SIZE, f)], reals(FLOW, f), 0, priced(height));
+      if (height > net.max_drop + HEIGHT_TOLERANCE) violation += height - net.max_drop;
     }
-    --ints(WAITING, head);
   }
 
-  INLINE_MEMBER void close(int node) {
-    double deepest = -UNLIMITED;
-    int size = -1;
-    for (int i = net.first_link[node]; i < net.first_link[node + 1]; ++i)
-      if (const int f = net.links_at[i]; ints(HEAD, f) == node) deepest = greater(deepest, reals(DOWN, f)), size = greater(size, ints(SIZE, f));
-    cost += net.nodes[node].outfall_cost + (size < 0 ? 0 : manhole_price(net.diameters[size], 0, 0, priced(deepest)));
+  INLINE_MEMBER void lay_cut(int link, int wish) {
+    lay_sewer(link, true, wish, Arrivals{net.links[link].loads, 0, -UNLIMITED, -UNLIMITED, 0, false});
+  }
+
+  // The manhole of an outfall, or the well of a station.
+  INLINE_MEMBER void price_well(const Arrivals& above) {
+    if (above.deepest > -UNLIMITED) cost += manhole_price(net.diameters[above.size], 0, 0, priced(above.deepest));
+  }
+
+  // No sewer starts in a station's well.
+  INLINE_MEMBER void price_cuts_apart(int node) {
+    for (int i = net.first_link[node]; SHARED_MANHOLES && i < net.first_link[node + 1]; ++i) {
+      const int f = net.links_at[i];
+      if (is_cut_from(f, node)) cost += manhole_price(net.diameters[ints(SIZE, f)], 0, net.links[f].length, priced(reals(UP, f)));
+    }
+  }
+
+  // With no drain, a manhole that cut pipes share is priced by the first of them.
+  INLINE_MEMBER void leave_out(int link, int node) {
+    ints(HEAD, link) = UNBUILT;
+    ints(PUMPED, link) = 0;
+    for (int i = net.first_link[node]; SHARED_MANHOLES && i < net.first_link[node + 1]; ++i) {
+      const int f = net.links_at[i];
+      if (!is_cut_from(f, node)) continue;
+      cost += manhole_price(net.diameters[ints(SIZE, f)], 0, net.links[f].length, priced(deepest_cut(node)));
+      break;
+    }
+  }
+
+  // Call when every pipe that ends at the node is laid.
+  INLINE_MEMBER void lay_node(int node, int wish) {
+    const int link = ints(DRAIN, node);
+    const Loads own = link < 0 ? Loads{} : net.links[link].loads + net.nodes[node].loads;
+    const Arrivals above = gather(node, own);
+    const bool needed = !OPTIONAL_LINKS || above.any || net.nodes[node].served;
+    if (link < 0) {
+      cost += needed ? net.nodes[node].outfall_cost : 0;
+      price_well(above);
+    } else if (!needed && net.is_optional(link)) {
+      leave_out(link, node);
+    } else if (net.is_main(link)) {
+      const bool at_outfall = ints(DRAIN, ints(HEAD, link)) < 0;
+      const LaidMain main = net.lay_main(link, above.loads, above.reach, above.deepest, at_outfall);
+      pass_on(link, Loads{0, 0, main.rate, 0});
+      cost += main.cost;
+      violation += main.excess;
+      price_well(above);
+      price_cuts_apart(node);
+    } else {
+      lay_sewer(link, false, wish, above);
+    }
   }
 };
 
@@ -121,7 +205,7 @@ KERNEL evaluate_layouts(LAUNCH, int count, int wishes, const int* packed_ints, c
       const int head = net.head(e, it.ints(DRAIN, net.start[e]), it.ints(DRAIN, net.end[e]), gene(nodes + e) >= 0.5f);
       it.ints(HEAD, e) = head, it.ints(SIZE, e) = it.ints(PUMPED, e) = 0;
       if (head >= 0) ++it.ints(WAITING, head);
-      faults += head == -2;
+      faults += head == STUCK;
     }
     for (int v = 0; v < nodes; ++v) {
       // Marks of -1 (reaches an outfall) and -2 (does not) keep this linear. PUMPED is free until pipes are laid.
@@ -135,16 +219,20 @@ KERNEL evaluate_layouts(LAUNCH, int count, int wishes, const int* packed_ints, c
       faults += it.ints(PUMPED, it.ints(DRAIN, v)) == -2;
     }
     // Cut pipes go first. Then each chain of pipes is followed down until it meets a node that still waits.
-    for (int turn = 0; !faults && turn < links + nodes; ++turn) {
-      const bool cut = turn < links;
-      if (cut && (it.ints(HEAD, turn) < 0 || it.ints(DRAIN, net.other(turn, it.ints(HEAD, turn))) == turn)) continue;
-      for (int v = turn - links; cut || !it.ints(WAITING, v);) {
-        const int link = cut ? turn : it.ints(DRAIN, v);
-        if (!cut) it.ints(WAITING, v) = -1;
-        if (link < 0) it.close(v);
-        else it.lay(link, cut, wish(link));
-        if (cut || link < 0) break;
-        v = it.ints(HEAD, link);
+    for (int e = 0; !faults && e < links; ++e) {
+      const int head = it.ints(HEAD, e);
+      if (head < 0 || it.ints(DRAIN, net.other(e, head)) == e) continue;
+      it.lay_cut(e, wish(e));
+      --it.ints(WAITING, head);
+    }
+    for (int first_node = 0; !faults && first_node < nodes; ++first_node) {
+      for (int v = first_node; !it.ints(WAITING, v);) {
+        const int link = it.ints(DRAIN, v);
+        it.ints(WAITING, v) = -1;
+        it.lay_node(v, link < 0 ? -1 : wish(link));
+        if (link < 0) break;
+        v = net.other(link, v);
+        --it.ints(WAITING, v);
       }
     }
     for (int e = 0; e < links; ++e) sizes[(Index)e * count + c] = it.ints(SIZE, e) + 100 * (it.ints(PUMPED, e) > 0);

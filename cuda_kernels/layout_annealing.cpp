@@ -1,4 +1,5 @@
 // Anneals one layout. Each pipe keeps its Pareto labels, and a move re-sizes only the pipes below it. CPU only.
+// It knows neither rising mains nor optional links; layout_greedy.cpp takes the networks that have them.
 #include <random>
 #include <unordered_map>
 
@@ -16,7 +17,7 @@ class Chain {
   Chain(const int* ints, const double* reals, int* layout, int most_labels, double fine, double dear_pump)
       : net(ints, reals), drain(layout), reversed(layout + net.node_count), fine(fine), dear_pump(dear_pump), head(net.link_count),
         sized(net.link_count), outlet(net.node_count), marks(net.node_count),
-        sizer{net.diameters, CROWN, false, DROPS, net.max_lift, net.drop_threshold, most_labels, LIFT_STEPS, true} {
+        sizer{net.diameters, CROWN, false, DROPS, net.max_lift, net.drop_threshold, most_labels, LIFT_STEPS, true, net.min_lift, fine / 4} {
     for (int e = 0; e < net.link_count; ++e) head[e] = head_of(e), name += word(e), cuts.push_back(e);
     for (int v = 0; v < net.node_count; ++v) touched.push_back(v);
     resize();
@@ -164,15 +165,16 @@ class Chain {
     own.loads = cut ? net.links[link].loads : net.links[link].loads + net.nodes[node].loads, own.reach = 0, own.start = NONE;
     if (!cut) gather(node, own, cut_depth);
     own.flow = net.flow(own.loads, own.reach);
-    const Reach reach(net, link, head[link], cut, drain[head[link]] < 0, own.flow);
+    const Reach reach(net, link, head[link], cut, net.ending(drain[head[link]]), own.loads, own.flow);
     int least = 0;
     for (const Feeder& feeder : feeders) least = greater(least, feeder.front->front().size);
     for (int k = least; k < net.sizes; ++k)
       if (const Room room = reach.room(k); !room.misfit)
         options.push_back({k, room.top_up, room.bottom_up, room.top_down, room.rise_min}), own.start = lesser(own.start, room.top_up);
     Pipe pipe = {own.flow, reach.length, cut_depth, reach.outfall_depth, !cut || !SHARED_MANHOLES, false, false};
-    const bool may_pump = PUMPS && net.nodes[node].may_pump && !feeders.empty();
-    pipe.may_pump = may_pump && sizer.pump(pipe, 1) < dear_pump;
+    pipe.mean_bulge = net.links[link].mean_bulge;
+    const bool may_pump = net.may_pump(node, own.loads) && !feeders.empty();
+    pipe.may_pump = may_pump && sizer.pump(pipe, greater(net.min_lift, 1.0)) < dear_pump;
     sizer.size(pipe, options, feeders, own.front);
     if (own.front.empty() && may_pump && !pipe.may_pump) pipe.may_pump = true, sizer.size(pipe, options, feeders, own.front);
     if (own.front.empty()) excuse(reach, least, own);

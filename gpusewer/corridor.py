@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,6 +13,7 @@ from gpusewer.errors import InputError
 from gpusewer.hydraulics import slope_windows
 from gpusewer.model.formula import Formula
 from gpusewer.model.tree import Tree
+from gpusewer.stations import Stations
 
 DEEPEST = 1e4  # m; stands for "no limit"
 TOLERANCE = 2e-10  # m; inside what the strict audit allows
@@ -41,13 +42,37 @@ class Lattice:
 
 
 @dataclass(frozen=True, eq=False)
+class GroundBetween:
+    """The points of ground between manholes, by pipe."""
+
+    pipe: np.ndarray
+    share: np.ndarray  # of the way from the pipe's start
+    bulge: np.ndarray  # m above the straight line between the two manholes
+
+    @classmethod
+    def of(cls, tree: Tree) -> GroundBetween:
+        relief = tree.problem.relief
+        pipe_of_link = np.full(len(tree.problem.links), -1)
+        pipe_of_link[tree.link] = np.arange(len(tree))
+        pipe = pipe_of_link[relief.profiles.link]
+        kept = (pipe >= 0) & (relief.share > 0) & (relief.share < 1)
+        share = np.where(tree.turned[pipe[kept]], 1 - relief.share[kept], relief.share[kept])
+        return cls(pipe[kept], share, relief.bulge[kept])
+
+
+@dataclass(frozen=True, eq=False)
 class Corridor:
     """Arrays are (pipes, diameters), in metres. `rise` is the depth at a pipe's end less that at its start.
 
     The limits are tight: from any start between `top_up` and `bottom_up`, an allowed size has a valid end.
+    Cover between the manholes ties a pipe's two ends together. With `along`, each end gives up enough room to keep
+    it whatever the other does, which loses some valid designs. Without, keeping it is left to the user.
     """
 
-    tree: Tree
+    tree: Tree  # the gravity part
+    along: bool
+    top: np.ndarray  # the limits on cover, as depths to the invert at any point
+    bottom: np.ndarray
     top_up: np.ndarray
     bottom_up: np.ndarray
     top_down: np.ndarray
@@ -58,17 +83,18 @@ class Corridor:
     lattice: Lattice
 
     @classmethod
-    def of(cls, tree: Tree, margin: bool = True, step: float = 0.0) -> Corridor:
+    def of(cls, tree: Tree, margin: bool = True, step: float = 0.0, along: bool = True) -> Corridor:
         """Designs keep the `margin` on very small falls; a bound must not. Inverts lie on multiples of `step`."""
-        rules, links = tree.problem.rules, tree.problem.links
+        tree, rules, links = tree.gravity, tree.problem.rules, tree.problem.links
         if tree not in _windows:
-            _windows[tree] = slope_windows(rules, tree.flow)
+            _windows[tree] = _slope_windows(tree)
         least, most = (slope * tree.length[:, None] for slope in _windows[tree])
         if margin:
             least = np.where(least < _SMALL_FALL, least + _FALL_MARGIN, least)
-        top_up, bottom_up, top_down, bottom_down = _depth_limits(tree)
+        top, bottom = _cover_limits(tree)
+        top_up, bottom_up, top_down, bottom_down = _depth_limits(tree, top, bottom, along)
         pinned = np.array(
-            [(bottom - top < 1e-9).all(axis=1) for top, bottom in ((top_up, bottom_up), (top_down, bottom_down))]
+            [(low - high < 1e-9).all(axis=1) for high, low in ((top_up, bottom_up), (top_down, bottom_down))]
         )
         lattice = Lattice(step, tree.problem.nodes.ground[[tree.up, tree.down]], pinned)
         if step:
@@ -95,7 +121,47 @@ class Corridor:
         bottom_up = lattice.shallower(np.minimum(bottom_up, bottom_down - rise_min), 0)
         too_deep = np.maximum(top_up - bottom_up, top_down - bottom_down)
         misfit += np.where(too_deep > TOLERANCE, too_deep + 1e-3, 0)
-        return cls(tree, top_up, bottom_up, top_down, bottom_down, rise_min, rise_max, misfit, lattice)
+        ends = top_up, bottom_up, top_down, bottom_down
+        return cls(tree, along, top, bottom, *ends, rise_min, rise_max, misfit, lattice)
+
+    @property
+    def outer(self) -> Corridor:
+        """The corridor that leaves the cover between manholes to its user."""
+        return self._outer if self.along and self.has_ground_between.any() else self
+
+    @cached_property
+    def _outer(self) -> Corridor:
+        return Corridor.of(self.tree, step=self.lattice.step, along=False)
+
+    @cached_property
+    def between(self) -> GroundBetween:
+        return GroundBetween.of(self.tree)
+
+    @cached_property
+    def has_ground_between(self) -> np.ndarray:
+        return np.bincount(self.between.pipe, minlength=len(self.tree)) > 0
+
+    @cached_property
+    def mean_bulge(self) -> np.ndarray:
+        """What each pipe's true mean depth has over the mean of its two ends."""
+        return self.tree.problem.relief.mean_bulge[self.tree.link]
+
+    def start_limits(self, pipe: int, size: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Lines such that lowest + gradient × end ≤ start ≤ highest + gradient × end keeps slope and cover all along.
+
+        The answer is (gradient, lowest, highest), with the lines on the last axis. `size` is a number or a column.
+        """
+        points = slice(*np.searchsorted(self.between.pipe, [pipe, pipe + 1]))
+        share, bulge = self.between.share[points], self.between.bulge[points]
+        lowest = np.hstack([-self.rise_max[pipe, size], (self.top[pipe, size] - bulge) / (1 - share)])
+        highest = np.hstack([-self.rise_min[pipe, size], (self.bottom[pipe, size] - bulge) / (1 - share)])
+        return np.append(1.0, -share / (1 - share)), lowest, highest
+
+    @cached_property
+    def fixed_cost(self) -> float:
+        """What no size or level changes: optional outfalls, and stations that only rising mains feed."""
+        tree = self.tree
+        return tree.outfall_cost * (1 + tree.problem.costs.maintenance) + Stations.of(tree).unfed_cost
 
     @cached_property
     def allowed(self) -> np.ndarray:
@@ -122,17 +188,18 @@ class Corridor:
     def may_pump(self) -> np.ndarray:
         tree = self.tree
         fed = np.bincount(tree.next_pipe + 1, minlength=len(tree) + 1)[1:] > 0
-        return fed & tree.problem.rules.pumps & ~tree.problem.nodes.no_pump[tree.up]
+        return fed & _pump_allowed(tree, tree.up)
 
     @cached_property
     def outfall_depth(self) -> np.ndarray:
         """A pipe that ends deeper than this needs a lift into its outfall; infinite where none can be needed."""
-        return np.where(_may_lift_out(self.tree), _outfall_depth(self.tree), np.inf)
+        return np.where(_pump_allowed(self.tree, self.tree.down), _outfall_depth(self.tree), np.inf)
 
     @cached_property
     def has_manhole(self) -> np.ndarray:
         """Whether the manhole at a pipe's start is priced with that pipe."""
-        return ~(self.tree.cut & self.tree.problem.cuts_share_manholes)
+        tree = self.tree
+        return ~(tree.cut & tree.problem.cuts_share_manholes) | (tree.station[tree.up] >= 0)
 
     def cut_depths(self, starts: np.ndarray) -> np.ndarray:
         """For each pipe, the deepest of these starts among the cut pipes that share its manhole."""
@@ -151,7 +218,8 @@ class Corridor:
         """Roughly what the pipes and manholes cost at least. Refuses a price that is not finite for some pipe."""
         tree, prices = self.tree, self.tree.problem.costs
         at = {"D": tree.problem.rules.catalogue, "Q": tree.flow[:, None], "L": tree.length[:, None]}
-        pipes = self._finite(prices.pipe, self.allowed, depth=(self.top_up + self.top_down) / 2, **at) * at["L"]
+        mean = (self.top_up + self.top_down) / 2 + self.mean_bulge[:, None]
+        pipes = self._finite(prices.pipe, self.allowed, depth=mean, **at) * at["L"]
         cost = np.abs(pipes) + np.abs(self._finite(prices.manhole, self.allowed, depth=self.top_up, **at))
         self._finite(prices.drop, self.allowed, height=np.array(tree.problem.rules.drop_threshold + 0.5), **at)
         for price in (prices.pump, prices.pump_operation):
@@ -174,34 +242,63 @@ def ground_fall(tree: Tree) -> np.ndarray:
     return tree.problem.nodes.ground[tree.up] - tree.problem.nodes.ground[tree.down]
 
 
+def _slope_windows(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    rules, waived = tree.problem.rules, tree.problem.links.waived_max_slope[tree.link]
+    least, most = slope_windows(rules, tree.flow)
+    if len(pipes := np.flatnonzero(~np.isnan(waived))):
+        hydraulic = slope_windows(replace(rules, max_slope=None), tree.flow[pipes])[1]
+        most[pipes] = np.maximum(most[pipes], np.minimum(hydraulic, waived[pipes, None]))
+    return least, most
+
+
+def _at_outfall(tree: Tree) -> np.ndarray:
+    """Pipes that end at a true outfall, and not at a station."""
+    return (tree.next_pipe < 0) & (tree.station[tree.down] < 0)
+
+
 def _outfall_depth(tree: Tree) -> np.ndarray:
     nodes = tree.problem.nodes
     depth = np.fmin((nodes.ground - nodes.outfall_level)[tree.down], np.inf)
-    return np.where(tree.next_pipe < 0, depth, np.inf)
+    return np.where(_at_outfall(tree), depth, np.inf)
 
 
-def _may_lift_out(tree: Tree) -> np.ndarray:
-    return tree.problem.rules.pumps & ~tree.problem.nodes.no_pump[tree.down]
+def _pump_allowed(tree: Tree, node: np.ndarray) -> np.ndarray:
+    """For each pipe, whether its water may be lifted at this node."""
+    problem = tree.problem
+    allowed = problem.rules.pumps & ~problem.nodes.no_pump[node]
+    return allowed & tree.wet if problem.pumps_need_flow else allowed
 
 
-def _depth_limits(tree: Tree) -> list[np.ndarray]:
-    """Top and bottom at the start, then at the end."""
-    rules, nodes, links = tree.problem.rules, tree.problem.nodes, tree.problem.links
-    at, at_outfall = {"D": rules.catalogue, "Q": tree.flow[:, None]}, tree.next_pipe < 0
+def _cover_limits(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    rules = tree.problem.rules
+    at = {"D": rules.catalogue, "Q": tree.flow[:, None]}
     top = rules.min_cover(**at) + rules.catalogue
-    bottom = rules.max_cover(**at) + rules.catalogue if rules.max_cover else np.full(top.shape, DEEPEST)
+    if not rules.max_cover:
+        return top, np.broadcast_to(DEEPEST, top.shape)
+    return top, np.fmax(rules.max_cover(**at), tree.problem.links.waived_max_cover[tree.link, None]) + rules.catalogue
+
+
+def _depth_limits(tree: Tree, top: np.ndarray, bottom: np.ndarray, along: bool) -> list[np.ndarray]:
+    """Top and bottom at the start, then at the end."""
+    rules, nodes, links, relief = tree.problem.rules, tree.problem.nodes, tree.problem.links, tree.problem.relief
+    sag, hump = (tree.by_end(allowance) * along for allowance in (relief.sag, relief.hump))
     limits = []
-    for node, locked, capped in (
-        (tree.up, links.lock_invert_up[tree.link], ~tree.cut),
-        (tree.down, links.lock_invert_down[tree.link], at_outfall),
+    for end, node, locked, capped in (
+        (0, tree.up, links.lock_invert_up[tree.link], ~tree.cut),
+        (1, tree.down, links.lock_invert_down[tree.link], tree.next_pipe < 0),
     ):
         highest = np.fmin(locked, np.where(capped, nodes.max_invert[node], np.nan))
         lowest = np.fmax(locked, nodes.min_invert[node])
         ground = nodes.ground[node]
-        limits += [np.fmax(top, (ground - highest)[:, None]), np.fmin(bottom, (ground - lowest)[:, None])]
+        limits.append(np.fmax(top + sag[:, end, None], (ground - highest)[:, None]))
+        limits.append(np.fmin(bottom - hump[:, end, None], (ground - lowest)[:, None]))
     if rules.outfall_cover:
-        exact = np.where(at_outfall[:, None], rules.outfall_cover(**at) + rules.catalogue, np.nan)
+        exact = rules.outfall_cover(D=rules.catalogue, Q=tree.flow[:, None]) + rules.catalogue
+        exact = np.where(_at_outfall(tree)[:, None], exact, np.nan)
         limits[2:] = np.fmax(limits[2], exact), np.fmin(limits[3], exact)
-    reach = _outfall_depth(tree) + np.where(_may_lift_out(tree), rules.max_lift, 0)
+    reach = _outfall_depth(tree) + np.where(_pump_allowed(tree, tree.down), rules.max_lift, 0)
+    if len(stations := Stations.of(tree)):
+        sump = stations.max_head - np.minimum(stations.least_head, DEEPEST)
+        reach = np.where(tree.station[tree.down] >= 0, sump[tree.station[tree.down]], reach)
     limits[3] = np.minimum(limits[3], reach[:, None])
     return limits

@@ -14,12 +14,13 @@ from gpusewer.audit.check import Audit, check
 from gpusewer.errors import InputError
 from gpusewer.io.atomic import require_replaceable, whole_folder
 from gpusewer.io.design_table import DESIGN_FILE, read_design, write_design
+from gpusewer.io.ground_table import GROUND_FILE
 from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE, load, write_problem
+from gpusewer.io.schema import require_known_format
 from gpusewer.io.text import decode, read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 
-FORMAT = 1
 SUMMARY_FILE, REPORT_FILE, ALTERNATIVES = "summary.json", "report.html", "alternatives"
 _OURS = {
     SUMMARY_FILE,
@@ -83,7 +84,8 @@ class Result:
         return self._audit.feasible
 
     def _summary(self) -> dict[str, Any]:
-        summary = {"format": FORMAT} | self._audit._summary() | {name: getattr(self, name) for name in _STORED}
+        summary = {"format": self.problem.format} | self._audit._summary()
+        summary |= {name: getattr(self, name) for name in _STORED}
         summary |= {"gap": self.gap, "history": self.history, "alternatives": [cost for cost, _ in self.alternatives]}
         costs = [cost for cost in self.runs if cost is not None]
         spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
@@ -96,10 +98,11 @@ class Result:
         from gpusewer.report.page import write_report
 
         folder, summary = Path(folder), self._summary()
-        require_result_place(folder)
+        require_result_place(folder, self.problem)
         with whole_folder(folder) as new:
             if folder.is_dir():
-                foreign = {"ignore": lambda at, names: _OURS if Path(at) == folder else (), "symlinks": True}
+                ours = _OURS | _ground_file_of(folder, self.problem)
+                foreign = {"ignore": lambda at, names: ours if Path(at) == folder else (), "symlinks": True}
                 shutil.copytree(folder, new, dirs_exist_ok=True, **foreign)  # type: ignore[arg-type]
             write_problem(self.problem, new)
             write_design(new / DESIGN_FILE, self._audit)
@@ -116,8 +119,23 @@ class Result:
         export(self._audit, Path(file))
 
 
-def require_result_place(folder: Path) -> None:
+def _ground_file_of(folder: Path, problem: Problem) -> set[str]:
+    """A ground table is ours only if the problem in the folder names it. Somebody else's is never replaced."""
+    if not (folder / GROUND_FILE).exists():
+        return set()
+    earlier = folder / PROBLEM_FILE
+    if earlier.is_file() and f'ground = "{GROUND_FILE}"'.encode() in read_bytes(earlier):
+        return {GROUND_FILE}
+    if len(problem.profiles):
+        raise InputError(
+            f"saving in {folder} would replace its {GROUND_FILE}, which is no result's; name another folder"
+        )
+    return set()
+
+
+def require_result_place(folder: Path, problem: Problem) -> None:
     require_replaceable(folder)
+    _ground_file_of(folder, problem)
     holds_result = (folder / SUMMARY_FILE).is_file() and (folder / DESIGN_FILE).is_file()
     if folder.is_dir() and not holds_result and (taken := sorted(_OURS & {path.name for path in folder.iterdir()})):
         raise InputError(
@@ -131,8 +149,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     path = folder / SUMMARY_FILE
     try:
         summary = json.loads(decode(read_bytes(path), path))
-        if summary["format"] != FORMAT:
-            raise InputError(f"{path}: format is {summary['format']!r}, but this gpusewer reads format {FORMAT}")
+        require_known_format(summary["format"], path)
         stored = {name: summary[name] for name in _STORED}
         stored |= {"runs": tuple(summary["runs"]["costs"]), "history": tuple(map(tuple, summary["history"]))}
         others = list(enumerate(summary["alternatives"], start=1))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 from gpusewer.audit.prices import Bill
 from gpusewer.audit.rules import Violation, violations
 from gpusewer.audit.survey import FLOAT64, ROUNDED_FILE, Survey
+from gpusewer.audit.waivers import Waiver, waivers_used
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 
@@ -27,9 +29,17 @@ class Audit:
     def feasible(self) -> bool:
         return not self.violations
 
+    @cached_property
+    def waivers(self) -> tuple[Waiver, ...]:
+        """The places where a limit is passed because the pipe table waives it."""
+        return waivers_used(self._survey)
+
     def _summary(self) -> dict[str, Any]:
         broken = [asdict(violation) for violation in self.violations]
-        return {"cost": self.cost, "feasible": self.feasible, "breakdown": self.breakdown, "violations": broken}
+        summary = {"cost": self.cost, "feasible": self.feasible, "breakdown": self.breakdown, "violations": broken}
+        if self._survey.problem.format > 1:
+            summary["waivers"] = [asdict(waiver) for waiver in self.waivers]
+        return summary
 
 
 def check(problem: Problem, design: Design, *, strict: bool = False) -> Audit:

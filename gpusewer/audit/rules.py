@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Limit:
     limit: np.ndarray
     room: np.ndarray
     allowed: np.ndarray | float = 0.0
-    end: str = ""  # "up" or "down", for a limit on a level
+    end: str = ""  # "up", "down", "shallowest" or "deepest", for a limit on a level
 
     @property
     def broken(self) -> np.ndarray:
@@ -55,6 +55,26 @@ def limits(survey: Survey) -> Iterator[Limit]:
     yield from _hydraulics(survey)
     yield from _levels(survey)
     yield from _structures(survey)
+    yield from _rising_mains(survey)
+    for limit, waived_to in waivable_limits(survey):
+        eased = np.fmax(limit.limit, waived_to)
+        yield replace(limit, limit=eased, room=_only(~np.isnan(limit.room), eased - limit.value))
+
+
+def waivable_limits(s: Survey) -> Iterator[tuple[Limit, np.ndarray]]:
+    """Each as the rules set it, with what the pipe table allows in its place."""
+    rules, links, link, at = s.problem.rules, s.problem.links, s.tree.link, {"D": s.diameter, "Q": s.flow}
+    if rules.max_cover:
+        most = rules.max_cover(**at)
+        cover = Limit("max_cover", s.greatest_cover, most, most - s.greatest_cover, s.allowance.level, "deepest")
+        yield cover, links.waived_max_cover[link]
+    if rules.max_slope:
+        most = rules.max_slope(**at)
+        slope = Limit("max_slope", s.slope, most, _only(~s.main, most - s.slope), s.allowance.share * np.abs(most))
+        yield slope, links.waived_max_slope[link]
+    most = np.full(len(link), rules.mains.max_head)
+    head = Limit("max_head", s.pump_height, most, _only(s.main, most - s.pump_height), s.allowance.level, "up")
+    yield head, links.waived_max_head[link]
 
 
 def _only(applies: np.ndarray | bool, room: np.ndarray) -> np.ndarray:
@@ -62,18 +82,18 @@ def _only(applies: np.ndarray | bool, room: np.ndarray) -> np.ndarray:
 
 
 def _sizes(s: Survey) -> Iterator[Limit]:
-    size, catalogue = s.diameter * 1000, s.problem.rules.catalogue * 1000
-    nearest = catalogue[np.abs(size[:, None] - catalogue).argmin(axis=1)]
-    yield Limit("diameters_mm", size, nearest, _only(~s.in_catalogue, -np.abs(size - nearest)))
+    size, nearest = s.diameter * 1000, s.nearest_size * 1000
+    for rule, kind in (("diameters_mm", ~s.main), ("rising_main_diameters_mm", s.main)):
+        yield Limit(rule, size, nearest, _only(kind & ~s.in_catalogue, -np.abs(size - nearest)))
     largest_feeder = s.over_feeders(np.maximum, size, 0.0)
-    yield Limit("progressive_diameter", size, largest_feeder, size - largest_feeder, 1e-6)
+    yield Limit("progressive_diameter", size, largest_feeder, _only(~s.main, size - largest_feeder), 1e-6)
     locked = s.problem.links.lock_diameter[s.tree.link] * 1000
     yield Limit("lock_diameter_mm", size, locked, -np.abs(size - locked), 1e-3)
 
 
 def _hydraulics(s: Survey) -> Iterator[Limit]:
     rules, at = s.problem.rules, {"D": s.diameter, "Q": s.flow}
-    falls, wet = s.slope > 0, s.flow > 0
+    falls, wet = (s.slope > 0) | s.main, (s.flow > 0) & ~s.main
     # A full pipe has no normal depth, so only its capacity is reported.
     flowing = wet & (s.fill < 1)
     measured: list[tuple[str, np.ndarray, np.ndarray | bool]] = [
@@ -82,8 +102,7 @@ def _hydraulics(s: Survey) -> Iterator[Limit]:
         ("min_fill", s.fill, wet),
         ("max_fill", s.fill, wet),
         ("min_shear", s.shear, flowing),
-        ("min_slope", s.slope, True),
-        ("max_slope", s.slope, True),
+        ("min_slope", s.slope, ~s.main),
     ]
     if rules.min_full_velocity:
         measured.append(("min_full_velocity", s.law(s.diameter / 4), wet))
@@ -101,24 +120,20 @@ def _hydraulics(s: Survey) -> Iterator[Limit]:
 def _levels(s: Survey) -> Iterator[Limit]:
     rules, nodes, links, tree = s.problem.rules, s.problem.nodes, s.problem.links, s.tree
     at, slack = {"D": s.diameter, "Q": s.flow}, s.allowance.level
-    for end, cover, invert, node, locked, drains_node in (
-        ("up", s.cover_up, s.invert_up, tree.up, links.lock_invert_up[tree.link], ~tree.cut),
-        ("down", s.cover_down, s.invert_down, tree.down, links.lock_invert_down[tree.link], s.at_outfall),
+    least = rules.min_cover(**at)
+    yield Limit("min_cover", s.least_cover, least, s.least_cover - least, slack, "shallowest")
+    for end, invert, node, locked, drains_node in (
+        ("up", s.invert_up, tree.up, links.lock_invert_up[tree.link], ~tree.cut),
+        ("down", s.invert_down, tree.down, links.lock_invert_down[tree.link], s.at_outfall | s.at_station),
     ):
-        least = rules.min_cover(**at)
-        yield Limit("min_cover", cover, least, cover - least, slack, end)
-        if rules.max_cover:
-            most = rules.max_cover(**at)
-            yield Limit("max_cover", cover, most, most - cover, slack, end)
         yield Limit(f"lock_invert_{end}_m", invert, locked, -np.abs(invert - locked), slack, end)
         lowest, highest = nodes.min_invert[node], nodes.max_invert[node]
-        yield Limit("min_invert_m", invert, lowest, invert - lowest, slack, end)
-        yield Limit("max_invert_m", invert, highest, _only(drains_node, highest - invert), slack, end)
+        yield Limit("min_invert_m", invert, lowest, _only(~s.main, invert - lowest), slack, end)
+        yield Limit("max_invert_m", invert, highest, _only(drains_node & ~s.main, highest - invert), slack, end)
     if rules.outfall_cover:
         exact = rules.outfall_cover(**at)
-        yield Limit(
-            "outfall_cover", s.cover_down, exact, _only(s.at_outfall, -np.abs(s.cover_down - exact)), slack, "down"
-        )
+        room = _only(s.at_outfall & ~s.main, -np.abs(s.cover_down - exact))
+        yield Limit("outfall_cover", s.cover_down, exact, room, slack, "down")
 
 
 def _structures(s: Survey) -> Iterator[Limit]:
@@ -129,12 +144,24 @@ def _structures(s: Survey) -> Iterator[Limit]:
     else:
         yield Limit("junction", s.invert_up, s.highest_start, under_feeders, slack, "up")
     level = nodes.outfall_level[tree.down]
-    no_lift = s.at_outfall & (nodes.no_pump[tree.down] | (not rules.pumps))
+    no_lift = s.at_outfall & ~s.main & (nodes.no_pump[tree.down] | (not rules.pumps))
     yield Limit("outfall_level_m", s.invert_down, level, _only(no_lift, s.invert_down - level), slack, "down")
     for rule, height, end in (
-        ("max_lift", s.pump_height, "up"),
+        ("max_lift", s.pump_height * s.pumped, "up"),
         ("max_lift", s.outfall_lift, "down"),
         ("max_drop", s.step_down, "down"),
     ):
         most = np.full(len(tree), getattr(rules, rule))
         yield Limit(rule, height, most, most - height, slack, end)
+    if s.problem.pumps_need_flow:
+        idle = ~s.wet & (s.main | (rules.pumps & (s.pumped | s.lifted_out)))
+        nothing = np.zeros(len(tree))
+        yield Limit("idle_pump", nothing, nothing, _only(idle, nothing - 1))
+
+
+def _rising_mains(s: Survey) -> Iterator[Limit]:
+    mains, running = s.problem.rules.mains, s.main & s.wet
+    for rule, velocity, sign in (("min", mains.min_velocity, 1), ("max", mains.max_velocity, -1)):
+        limit = np.full(len(s.tree), velocity)
+        room = _only(running, sign * (s.velocity - limit))
+        yield Limit(f"rising_main_{rule}_velocity", s.velocity, limit, room, s.allowance.share * velocity)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gpusewer
-from gpusewer.cli.output import Json, ProblemArgument, say, say_breakdown, say_json, say_table
+from gpusewer.cli.output import Json, ProblemArgument, say, say_breakdown, say_findings, say_json, say_table
 from gpusewer.errors import InputError
 
 _MOST_ROWS = 50
@@ -28,6 +28,7 @@ def check(
     from gpusewer.export import export
     from gpusewer.io.text import read_bytes
     from gpusewer.report.comparison import check_existing
+    from gpusewer.report.findings import verdict
 
     loaded = gpusewer.load(problem)
     design = design or (Path(problem) if (Path(problem) / "design.csv").is_file() else None)
@@ -44,9 +45,9 @@ def check(
     if json:
         say_json(audit._summary())
     else:
-        verdict = "every rule is kept" if audit.feasible else f"limits broken: {len(audit.violations):,}"
-        say(f"Cost {audit.cost:,.0f} {loaded.currency}".rstrip() + f"; {verdict}.")
+        say(f"Cost {audit.cost:,.0f} {loaded.currency}".rstrip() + f"; {verdict(audit)}.")
         say_breakdown(audit.breakdown)
+        say_findings(audit)
         if not audit.feasible:
             say()
             rows = [(v.pipe, v.rule, f"{v.value:.6g}", f"{v.limit:.6g}") for v in audit.violations[:_MOST_ROWS]]

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import gpusewer
-from gpusewer.cli.output import Json, ProblemArgument, progress_bar, say, say_breakdown, say_json, say_table
+from gpusewer.cli.output import (
+    Json,
+    ProblemArgument,
+    progress_bar,
+    say,
+    say_breakdown,
+    say_findings,
+    say_json,
+    say_table,
+)
 from gpusewer.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +58,7 @@ def optimize(
 
     loaded = gpusewer.load(problem)
     out = out or Path("results") / (re.sub(r"\W+", "-", loaded.name.lower()).strip("-")[:80] or "design")
-    require_result_place(out)
+    require_result_place(out, loaded)
     if wrong := [pair for pair in param or () if "=" not in pair]:
         raise InputError(f'--param takes NAME=VALUE, not "{wrong[0]}"')
     parameters = {
@@ -68,6 +77,7 @@ def optimize(
 def _summarise(result: Result) -> None:
     from gpusewer.model.units import SHOWN
     from gpusewer.report.comparison import compare, gap_sentence
+    from gpusewer.report.findings import verdict
 
     problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
 
@@ -77,20 +87,21 @@ def _summarise(result: Result) -> None:
     say(problem.name)
     say(
         f"Cost {result.cost:,.0f} {problem.currency}".rstrip()
-        + f"; every rule is kept; {gap_sentence(result.gap, problem.layout)}."
+        + f"; {verdict(result._audit)}; {gap_sentence(result.gap, problem.layout)}."
     )
     if comparison := compare(problem):
-        say(f"That is {comparison.sentence(result.cost)}.")
+        say(comparison.sentence(result.cost))
     say_breakdown(result.breakdown)
     say(f"{len(s.tree):,} pipes, {units['length'].show(s.tree.length.sum())} {units['length'].label}:")
     rows = [
         span("diameter", s.diameter.min(), s.diameter.max(), "diameter"),
-        span("cover", min(s.cover_up.min(), s.cover_down.min()), max(s.cover_up.max(), s.cover_down.max()), "level"),
+        span("cover", s.least_cover.min(), s.greatest_cover.max(), "level"),
         span("velocity", s.velocity.min(), s.velocity.max(), "velocity"),
-        ("pumps", f"{s.pumped.sum() + s.lifted_out.sum():,}"),
+        ("pumps", f"{s.pump_count:,}"),
         ("drops", f"{s.dropped.sum():,}"),
     ]
     say_table(rows, 2)
+    say_findings(result._audit)
     effort = f", seed {result.seed}: {result.evaluations:,} evaluations" if result.evaluations else ""
     ending = {"": "", "interrupted": "; interrupted, so this is the best so far"}.get(
         result.stopped, f"; stopped by: {result.stopped}"

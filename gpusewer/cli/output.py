@@ -7,9 +7,12 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
+
+if TYPE_CHECKING:
+    from gpusewer.audit.check import Audit
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ProblemArgument = Annotated[str, typer.Argument(help="A problem file, a folder that holds one, or a bundled network.")]
@@ -40,8 +43,26 @@ def say_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
         say("  " + "  ".join(cells).rstrip())
 
 
+def say_findings(audit: Audit) -> None:
+    from gpusewer.report.findings import Findings
+
+    findings = Findings.of(audit)
+    say(f"Greatest depth: {findings.deepest}.")
+    if findings.steepest:
+        say(f"Steepest pipe: {findings.steepest}.")
+    # Every waiver is listed, however many there are.
+    for title, found, most in (("Pumping stations", findings.stations, 10), ("Waived limits", findings.waivers, None)):
+        if found:
+            say(f"{title}:")
+            for finding in found[:most]:
+                say(f"  - {finding}")
+            if most and len(found) > most:
+                say(f"  and {len(found) - most:,} more; the report has them.")
+    say(" ".join(findings.unchecked))
+
+
 def say_breakdown(breakdown: dict[str, float]) -> None:
-    say_table([(part, f"{cost:,.0f}") for part, cost in breakdown.items() if cost] or [("all", "0")])
+    say_table([(part.replace("_", " "), f"{cost:,.0f}") for part, cost in breakdown.items() if cost] or [("all", "0")])
 
 
 @contextmanager

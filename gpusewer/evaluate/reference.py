@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusewer.evaluate.plan import CUT_START, FAR, LEAST_LIFT, OUTFALL, PIPE, SCALARS, SLACK, Plan
+from gpusewer.evaluate.plan import CUT_START, FAR, LEAST_LIFT, MAIN_TABLES, OUTFALL, PIPE, SCALARS, SLACK, STATION, Plan
 from gpusewer.model.expression import blend, evaluate
 
 _CHUNK = 16_384  # candidates at a time, so that the temporaries stay in the cache
@@ -51,7 +51,7 @@ class Pass:
         stack: list[Any] = [None] * self.plan.slots
         for place, step in enumerate(self.steps):
             feeders = stack[step.slot : step.slot + step.feeders]
-            if step.kind == OUTFALL:
+            if step.kind in (OUTFALL, STATION):
                 yield Laid(place, reduce(np.maximum, [feeder.size for feeder in feeders])), feeders
                 continue
             laid = self._lay(place, genes, feeders, decided[place] if decided else None)
@@ -108,7 +108,10 @@ class Pass:
             up = np.maximum(free_start, junction)
             if step.pump_gene >= 0:
                 lifted = np.maximum(free_start, deepest - self.rules.max_lift)
-                wanted = (junction - free_start > trigger if wish is None else wish) | (junction - bottom_up > SLACK)
+                wanted = junction - free_start > trigger if wish is None else wish
+                if self.rules.min_lift:
+                    wanted = wanted & (deepest - lifted >= self.rules.min_lift)
+                wanted = wanted | (junction - bottom_up > SLACK)
                 pumped = decided.pumped if decided else wanted & (junction - lifted > LEAST_LIFT)
                 up = blend(pumped, lifted, up)
         down = np.maximum(top_down, up + rise_min)
@@ -126,6 +129,14 @@ class Pass:
                 values[term] = self.scalars[laid.step, len(SCALARS) + int(term[4:])]
         return evaluate(root, values)
 
+    def _station_price(self, laid: Laid, sump: np.ndarray) -> np.ndarray:
+        least = np.full_like(sump, FAR)
+        for main_price, extra_head, deepest in self.tables[laid.step, : len(MAIN_TABLES), : self.plan.main_sizes].T:
+            if main_price < FAR / 2:
+                price = main_price + self._price("pump", laid, np.maximum(sump + extra_head, 0))
+                least = blend(sump <= deepest, np.minimum(price, least), least)
+        return least
+
     def score(self, genes: np.ndarray, cost: np.ndarray, violation: np.ndarray) -> None:
         """Call under `np.errstate`."""
         for first in range(0, genes.shape[-1], _CHUNK):
@@ -137,13 +148,19 @@ class Pass:
         cut_starts: list[np.ndarray] = []
         for laid, feeders in self.walk(genes):
             kind = self.steps[laid.step].kind
-            if kind == OUTFALL:
-                cost += self._price("manhole", laid, reduce(np.maximum, [feeder.down for feeder in feeders]))
+            if kind in (OUTFALL, STATION):
+                deepest = reduce(np.maximum, [feeder.down for feeder in feeders])
+                cost += self._price("manhole", laid, deepest)
+                if kind == STATION:
+                    cost += self._station_price(laid, deepest)
                 continue
             if kind == CUT_START:
                 cut_starts.append(laid.up)
                 continue
-            price = self._price("pipe", laid, (laid.up + laid.down) * 0.5)
+            mean = (laid.up + laid.down) * 0.5
+            if bulge := self.scalars[laid.step, SCALARS.index("MEAN_BULGE")]:
+                mean += bulge
+            price = self._price("pipe", laid, mean)
             violation += laid.excess * (laid.excess > SLACK)
             if kind == PIPE:
                 depth = laid.up if laid.pumped is None else np.maximum(laid.up, laid.deepest_feeder)

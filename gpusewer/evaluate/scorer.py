@@ -16,6 +16,7 @@ from gpusewer.evaluate.plan import CUT, FAR, PIPE, Plan
 from gpusewer.evaluate.reference import Pass
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
+from gpusewer.stations import whole_design
 
 _checked: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
@@ -96,4 +97,6 @@ class Scorer:
 
     def designs(self, genes: np.ndarray) -> list[Design]:
         size, up, down = self.levels(genes)
-        return [self.tree.design(*each) for each in zip(self.plan.rules.catalogue[size.T], up.T, down.T, strict=True)]
+        return [
+            whole_design(self.tree, *each) for each in zip(self.plan.rules.catalogue[size.T], up.T, down.T, strict=True)
+        ]

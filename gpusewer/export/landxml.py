@@ -65,7 +65,12 @@ def write_landxml(path: Path, audit: Audit) -> None:
             pipes, "Pipe", name=name, refStart=start, refEnd=end, length=tree.length[pipe] / level, slope=s.slope[pipe]
         )
         _add(element, "CircPipe", diameter=s.diameter[pipe] / size)
-    pumps = set(np.append(tree.up[s.pumped], tree.down[s.lifted_out]).tolist())
+        if s.main[pipe]:  # LandXML 1.2 has no pipe under pressure
+            element.set("desc", "rising main")
+            duty = _add(element, "Feature", code="rising main")
+            _add(duty, "Property", label="pump rate (m3/s)", value=s.flow[pipe])
+            _add(duty, "Property", label="head (m)", value=s.pump_height[pipe])
+    pumps = set(np.append(tree.up[s.pumped | s.main], tree.down[s.lifted_out]).tolist())
     for node, meeting in enumerate(ends):
         if meeting:
             kind = "pump" if node in pumps else "outfall" if tree.outfall[node] else "manhole"

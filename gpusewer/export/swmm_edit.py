@@ -10,8 +10,12 @@ from gpusewer.audit.survey import Survey
 from gpusewer.errors import InputError
 from gpusewer.export.names import SwmmNames
 from gpusewer.export.swmm_new import manning_n
+from gpusewer.export.swmm_station import DUTY_DEPTH, SEALED, Station
+from gpusewer.model.units import INCH
 from gpusewer.swmm.model import LEVEL_TOKENS, Link, Model, Node
-from gpusewer.swmm.text import InputFile, quoted
+from gpusewer.swmm.text import InputFile, Row, quoted
+
+_MAIN_ROUGHNESS_MM = 0.3  # for a model whose force mains follow Darcy-Weisbach; about a Hazen-Williams C of 120
 
 
 class _Editor:
@@ -69,12 +73,51 @@ class _Editor:
             self.file.add("COORDINATE", "COORDINATES", " ".join([name, *place]))
         return name, invert
 
+    def station(self, node: Node, pipe: int) -> tuple[str, float]:
+        """Makes the node a wet well with a pump. Returns the sealed node that it delivers to, and its invert."""
+        s, file, station = self.s, self.file, Station.of(self.s, pipe)
+        well, invert = quoted(node.row.tokens[0]), float(s.invert_up[pipe])
+        if node.kind == "JUNC":
+            floor = min(station.floor, node.invert) if self.kept_ends[node] else station.floor
+            levels = (
+                self.length(floor),
+                self.length(s.problem.nodes.ground[s.tree.up[pipe]] - floor),
+                self.length(DUTY_DEPTH),
+            )
+            file.lines[node.row.line] = file.newline
+            area = station.area / self.model.length_unit**2
+            file.add("STORAGE", "STORAGE", f"{well} {' '.join(levels)} FUNCTIONAL 0 0 {area:.6g} 0 0")
+        name, pump = self.node_names.claim(f"{well}.main"), self.link_names.claim(f"{well}.pump")
+        curve = SwmmNames(row.tokens[0] for row in file.sections["CURVE"]).claim(pump)
+        file.add(
+            "JUNC",
+            "JUNCTIONS",
+            f"{name} {self.length(invert)} {self.length(s.diameter[pipe])} 0 {self.length(SEALED)} 0",
+        )
+        file.add("PUMP", "PUMPS", f"{pump} {well} {name} {curve} ON 0 0")
+        for point, (water, flow) in enumerate(station.curve):
+            kind = "" if point else "PUMP4"
+            file.add("CURVE", "CURVES", f"{curve} {kind} {self.length(water)} {flow / self.model.flow_unit:.6g}")
+        if place := self.coordinates.get(node.row.key):
+            file.add("COORDINATE", "COORDINATES", " ".join([name, *place]))
+        return name, invert
+
+    def force_main(self, section: Row) -> None:
+        by_roughness = self.file.option("FORCE_MAIN_EQUATION", "H-W") == "D-W"
+        roughness = _MAIN_ROUGHNESS_MM / (1000 * INCH if self.model.us else 1)
+        self.file.change(section, 1, "FORCE_MAIN")
+        self.file.change(
+            section, 3, f"{roughness if by_roughness else self.s.problem.rules.mains.hazen_williams_c:.6g}"
+        )
+
     def edit(self) -> InputFile:
         s, tree, file = self.s, self.s.tree, self.file
         lowest = np.full(len(self.nodes), np.inf)
         np.minimum.at(lowest, tree.up, s.invert_up)
         lifted = s.lifted_out | (s.pumped[tree.next_pipe] & ~s.at_outfall)
         np.minimum.at(lowest, tree.down[~lifted], s.invert_down[~lifted])
+        for pipe in np.flatnonzero(s.main).tolist():
+            lowest[tree.up[pipe]] = Station.of(s, pipe).floor
         at, wells = [], {}
         for place, (node, ground) in enumerate(zip(self.nodes, s.problem.nodes.ground.tolist(), strict=True)):
             stays = tree.outfall[place] and lowest[place] > node.invert - 1e-6
@@ -84,7 +127,8 @@ class _Editor:
             if pipes := [pipe for pipe in tree.arrivals[place] if lifted[pipe]]:
                 wells[place] = self.wet_well(node, float(s.invert_down[pipes].min()), ground)
         for pipe, (link, n) in enumerate(zip(self.links, manning_n(s).tolist(), strict=True)):
-            ends = at[tree.up[pipe]], wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
+            start = self.station(self.nodes[tree.up[pipe]], pipe) if s.main[pipe] else at[tree.up[pipe]]
+            ends = start, wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
             for token, (name, invert), level in zip(
                 (1, 2), ends, (s.invert_up[pipe], s.invert_down[pipe]), strict=True
             ):
@@ -94,6 +138,8 @@ class _Editor:
             file.change(link.row, 4, f"{n:.6g}")
             if link.section:
                 file.change(link.section, 2, self.length(s.diameter[pipe]))
+                if s.main[pipe]:
+                    self.force_main(link.section)
         return file
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from gpusewer.audit.flow import section
 from gpusewer.audit.survey import Survey
 from gpusewer.export.names import SwmmNames
+from gpusewer.export.swmm_station import DUTY_DEPTH, MANNING_N, SEALED, Station
 from gpusewer.report.geometry import positions
 
 _START = datetime.datetime(2000, 1, 1)
@@ -22,10 +23,12 @@ _ORDER = (
     "OPTIONS",
     "JUNCTIONS",
     "OUTFALLS",
+    "STORAGE",
     "CONDUITS",
     "PUMPS",
     "XSECTIONS",
     "INFLOWS",
+    "CURVES",
     "REPORT",
     "COORDINATES",
 )
@@ -34,10 +37,11 @@ _ORDER = (
 def manning_n(s: Survey) -> np.ndarray:
     """Under Colebrook-White, the n that gives the same velocity at the design flow."""
     if s.problem.rules.roughness is None:
-        return s.problem.rules.manning_n(D=s.diameter, Q=s.flow)
+        return np.where(s.main, MANNING_N, s.problem.rules.manning_n(D=s.diameter, Q=s.flow))
     radius = section(s.diameter, np.where(s.flow > 0, s.fill, 1))[1]
     with np.errstate(all="ignore"):
-        return np.nan_to_num(radius ** (2 / 3) * np.sqrt(s.slope) / s.law(radius), nan=0.013, posinf=0.013)
+        n = np.nan_to_num(radius ** (2 / 3) * np.sqrt(s.slope) / s.law(radius), nan=0.013, posinf=0.013)
+    return np.where(s.main, MANNING_N, n)
 
 
 class NewModel:
@@ -49,6 +53,7 @@ class NewModel:
         own = [self._node_names.claim(name) for name in nodes.names]
         self.conduits = [self._link_names.claim(name) for name in tree.names]
         self.manholes: dict[str, str] = {}  # each junction with the node that it stands for
+        self._inverts: dict[str, float] = {}
         ends: dict[int, str] = {}
         starts, water = {}, s.fill * s.diameter
         for pipe, node in enumerate(tree.up.tolist()):
@@ -56,18 +61,24 @@ class NewModel:
             if tree.cut[pipe]:
                 name = self._node_names.claim(f"{name}.{self.conduits[pipe]}")
             end = self._wet_well(node, name, feeders) if s.pumped[pipe] else name
-            self._junction(name, node, s.invert_up[pipe], water[pipe], s.invert_up[pipe] + s.diameter[pipe])
-            starts[pipe] = name
+            if s.main[pipe]:
+                starts[pipe] = self._station(name, node, pipe)
+            else:
+                self._junction(name, node, s.invert_up[pipe], water[pipe], s.invert_up[pipe] + s.diameter[pipe])
+                starts[pipe] = name
             ends |= dict.fromkeys(feeders, end)
             if inflow := round(s.flow[pipe] - s.flow[feeders].sum(), 9):
                 self._add("INFLOWS", name, "FLOW", '""', "FLOW", 1, 1, 1000 * inflow)
         for node in np.flatnonzero(tree.outfall).tolist():
             for count, pipe in enumerate(tree.arrivals[node]):  # the engine allows an outfall one link
                 name = self._node_names.claim(own[node]) if count else own[node]
-                self._outfall(name, node, s.invert_down[pipe] + s.outfall_lift[pipe])
+                self._outfall(name, node, np.fmax(s.invert_down[pipe], nodes.outfall_level[node]))
                 ends[pipe] = self._wet_well(node, name, [pipe]) if s.lifted_out[pipe] else name
         for pipe, (name, n) in enumerate(zip(self.conduits, manning_n(s).tolist(), strict=True)):
             self._rename_note("CONDUITS", name, tree.names[pipe])
+            if s.main[pipe]:
+                self._force_main(name, pipe, starts[pipe], ends[pipe])
+                continue
             self._add(
                 "CONDUITS",
                 name,
@@ -97,12 +108,13 @@ class NewModel:
 
     def _junction(self, name: str, node: int, invert: float, water: float, top: float) -> None:
         nodes = self.s.problem.nodes
-        self.manholes[name] = nodes.names[node]
+        self.manholes[name], self._inverts[name] = nodes.names[node], invert
         self._rename_note("JUNCTIONS", name, nodes.names[node])
         self._add("JUNCTIONS", name, invert, max(nodes.ground[node], top) - invert, water, 0, 0)
         self._add("COORDINATES", name, *self.place[node])
 
     def _outfall(self, name: str, node: int, invert: float) -> None:
+        self._inverts[name] = invert
         self._rename_note("OUTFALLS", name, self.s.problem.nodes.names[node])
         self._add(
             "OUTFALLS", name, invert, *(["FREE"] if self.outfall_level is None else ["FIXED", self.outfall_level]), "NO"
@@ -115,6 +127,43 @@ class NewModel:
         self._junction(name, node, lowest - 0.5, 0, lowest)
         self._add("PUMPS", self._link_names.claim(f"{outlet}.pump"), name, outlet, "*", "ON", 0, 0)
         return name
+
+    def _station(self, well: str, node: int, pipe: int) -> str:
+        """The wet well and the pump. Returns the sealed node that the pump delivers to."""
+        s, station, nodes = self.s, Station.of(self.s, pipe), self.s.problem.nodes
+        self.manholes[well], self._inverts[well] = nodes.names[node], station.floor
+        self._rename_note("STORAGE", well, nodes.names[node])
+        depth = nodes.ground[node] - station.floor
+        self._add("STORAGE", well, station.floor, depth, DUTY_DEPTH, "FUNCTIONAL", 0, 0, station.area, 0, 0)
+        self._add("COORDINATES", well, *self.place[node])
+        delivery, pump = self._node_names.claim(f"{well}.main"), self._link_names.claim(f"{well}.pump")
+        self._sealed(delivery, s.invert_up[pipe], s.diameter[pipe], self.place[node])
+        self._add("PUMPS", pump, well, delivery, pump, "ON", 0, 0)
+        for point, (water, flow) in enumerate(station.curve):
+            self._add("CURVES", pump, "" if point else "PUMP4", water, 1000 * flow)
+        return delivery
+
+    def _sealed(self, name: str, invert: float, diameter: float, place: np.ndarray) -> None:
+        """A main starts empty: the engine answers a full one with a surge, and loses water in it."""
+        self._add("JUNCTIONS", name, invert, diameter, 0, SEALED, 0)
+        self._add("COORDINATES", name, *place)
+
+    def _force_main(self, name: str, pipe: int, start: str, end: str) -> None:
+        """In two conduits where it passes a crest, so that the engine's head includes that."""
+        s, tree, crest = self.s, self.s.tree, Station.of(self.s, pipe).crest
+        arrival = max(s.invert_down[pipe], self._inverts[end])
+        legs = [(name, start, end, 1.0, s.invert_up[pipe], arrival)]
+        if crest:
+            top, beyond = self._node_names.claim(f"{name}.crest"), self._link_names.claim(f"{name}.beyond")
+            place = (1 - crest.share) * self.place[tree.up[pipe]] + crest.share * self.place[tree.down[pipe]]
+            self._sealed(top, crest.invert, s.diameter[pipe], place)
+            legs = [
+                (name, start, top, crest.share, s.invert_up[pipe], crest.invert),
+                (beyond, top, end, 1 - crest.share, crest.invert, arrival),
+            ]
+        for leg, first, last, share, *levels in legs:
+            self._add("CONDUITS", leg, first, last, share * tree.length[pipe], MANNING_N, *levels, 0, 0)
+            self._add("XSECTIONS", leg, "FORCE_MAIN", s.diameter[pipe], s.problem.rules.mains.hazen_williams_c, 0, 0, 1)
 
     def _options(self) -> None:
         s, tree = self.s, self.s.tree
@@ -137,6 +186,8 @@ class NewModel:
             "NORMAL_FLOW_LIMITED": "BOTH",
             "ALLOW_PONDING": "NO",
         }
+        if s.main.any():
+            options["FORCE_MAIN_EQUATION"] = "H-W"
         for key, value in options.items():
             self._add("OPTIONS", key, value)
         self.rows["TITLE"] = [

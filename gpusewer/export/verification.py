@@ -84,7 +84,7 @@ def run_verification(audit: Audit, outfall_level: float | None = None, source_mo
         for state in ("flooded", "surcharged")
     )
     # Under the invert rule a full main may stand above its feeders' crowns by design, so only a pipe too small counts.
-    too_small = [s.tree.names[pipe] for pipe in np.flatnonzero(s.fill >= 1)]
+    too_small = [s.tree.names[pipe] for pipe in np.flatnonzero((s.fill >= 1) & ~s.main)]
     faults = {
         f"flooding at {some_of(flooded)}": flooded,
         f"surcharge at {some_of(surcharged)}": surcharged and s.problem.rules.junction == "crown",

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from gpusewer.audit.check import Audit
 from gpusewer.errors import require_extra
-from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities
+from gpusewer.report.findings import Findings
+from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities, station_schedule
 
 
 def write_workbook(path: Path, audit: Audit) -> None:
     problem = audit._survey.problem
-    parts = [*(part.capitalize() for part in audit.breakdown), "Total"]
+    parts = [*(part.replace("_", " ").capitalize() for part in audit.breakdown), "Total"]
     sheets = {
         "Pipes": pipe_schedule(audit),
         "Manholes": manhole_schedule(audit),
@@ -21,6 +22,13 @@ def write_workbook(path: Path, audit: Audit) -> None:
             Column("", f"Cost {problem.currency}", [*audit.breakdown.values(), audit.cost], 0),
         ],
     }
+    if audit._survey.main.any():
+        sheets["Stations"] = station_schedule(audit)
+    if waivers := Findings.of(audit).waivers:
+        sheets["Waived limits"] = [
+            Column("", "Pipe", [waiver.pipe for waiver in audit.waivers]),
+            Column("", "What is waived", [str(waiver) for waiver in waivers]),
+        ]
     with path.open("wb") as file, require_extra("xlsxwriter", "excel").Workbook(file) as book:
         heading = book.add_format({"bold": True, "text_wrap": True, "bottom": 1})
         for name, columns in sheets.items():

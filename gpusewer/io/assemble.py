@@ -9,10 +9,11 @@ import numpy as np
 
 from gpusewer.errors import InputError, note, some_of
 from gpusewer.hydraulics import slope_windows
-from gpusewer.io.schema import ProblemKeys
+from gpusewer.io.schema import ProblemKeys, RuleKeys
 from gpusewer.model.formula import Formula
+from gpusewer.model.ground import Profiles
 from gpusewer.model.network import LOADS, Links, Nodes
-from gpusewer.model.problem import Costs, Flow, Problem, Rules
+from gpusewer.model.problem import Costs, Flow, MainRules, Problem, Rules
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import DAY
 
@@ -29,7 +30,9 @@ COST_VARIABLES = {
 }
 
 
-def assemble(keys: ProblemKeys, nodes: Nodes, links: Links, source: str, attachments: dict[str, bytes]) -> Problem:
+def assemble(
+    keys: ProblemKeys, nodes: Nodes, links: Links, source: str, attachments: dict[str, bytes], profiles: Profiles
+) -> Problem:
     def formula(section: str, key: str, *variables: str) -> Any:
         text = getattr(getattr(keys, section), key)
         return None if text is None else Formula.parse(text, variables, f"{source}: {section}.{key}")
@@ -44,20 +47,26 @@ def assemble(keys: ProblemKeys, nodes: Nodes, links: Links, source: str, attachm
         travel_velocity=keys.flow.travel_velocity,
     )
     rules = Rules(
-        diameters=tuple(sorted({round(size / 1000, 12) for size in keys.rules.diameters_mm})),
+        diameters=_in_metres(keys.rules.diameters_mm),
         roughness=formula("rules", "roughness_mm", "D", "Q"),
         junction=keys.rules.junction,
         pumps=keys.rules.pumps,
         max_lift=math.inf if keys.rules.max_lift is None else keys.rules.max_lift,
         drop_threshold=keys.rules.drop_threshold,
         max_drop=math.inf if keys.rules.max_drop is None else keys.rules.max_drop,
+        min_lift=keys.rules.min_lift if keys.format > 1 else 0.0,
+        waivers=keys.rules.waivers,
+        mains=_main_rules(keys.rules),
         **{key: formula("rules", key, "D", "Q") for key in RULE_FORMULAS},
     )
     prices = {key: formula("cost", key, *variables) for key, variables in COST_VARIABLES.items()}
+    prices["rising_main"] = formula("cost", "rising_main", *COST_VARIABLES["pipe"]) or prices["pipe"]
+    if links.rising_main.any() and keys.cost.rising_main is None:
+        note(f"{source}: cost.rising_main is not given, so rising mains are priced by cost.pipe.")
     costs = Costs(manholes=keys.cost.manholes, maintenance=keys.cost.maintenance, **prices)
     problem = Problem(
         *(keys.name, keys.currency, keys.network.layout, nodes, links, flow, rules, costs),
-        *(keys.units, keys.network.crs, tuple(keys.assumptions), attachments),
+        *(keys.units, keys.network.crs, tuple(keys.assumptions), attachments, profiles, keys.format),
     )
     _check_rules(problem, keys, source)
     try:
@@ -68,12 +77,28 @@ def assemble(keys: ProblemKeys, nodes: Nodes, links: Links, source: str, attachm
     return problem
 
 
+def _in_metres(sizes_mm: list[float]) -> tuple[float, ...]:
+    return tuple(sorted({round(size / 1000, 12) for size in sizes_mm}))
+
+
+def _main_rules(keys: RuleKeys) -> MainRules:
+    return MainRules(
+        diameters=_in_metres(keys.rising_main_diameters_mm),
+        min_velocity=keys.rising_main_min_velocity,
+        max_velocity=keys.rising_main_max_velocity,
+        max_head=math.inf if keys.max_head is None else keys.max_head,
+        hazen_williams_c=keys.hazen_williams_c,
+    )
+
+
 def _check_rules(problem: Problem, keys: ProblemKeys, source: str) -> None:
     rules = problem.rules
-    if rules.diameters[0] < 0.01:
-        raise InputError(
-            f"{source}: rules.diameters_mm holds {rules.diameters[0] * 1000:g}; diameters are in millimetres"
-        )
+    catalogues = {"diameters_mm": rules.catalogue, "rising_main_diameters_mm": rules.mains.catalogue}
+    for key, sizes in catalogues.items():
+        if sizes[0] < 0.01:
+            raise InputError(f"{source}: rules.{key} holds {sizes[0] * 1000:g}; diameters are in millimetres")
+    if rules.mains.min_velocity > rules.mains.max_velocity:
+        raise InputError(f"{source}: rules.rising_main_min_velocity is above rules.rising_main_max_velocity")
     if rules.roughness and "manning_n" in keys.rules.model_fields_set:
         raise InputError(f"{source}: give rules.manning_n or rules.roughness_mm, not both")
     if (rules.low_flow is None) != (rules.min_low_velocity is None):
@@ -82,10 +107,11 @@ def _check_rules(problem: Problem, keys: ProblemKeys, source: str) -> None:
         slope_windows(rules, np.array([0.01]))  # raises for a fill or a roughness out of range
     locked = problem.links.lock_diameter
     for link in np.flatnonzero(~np.isnan(locked)):
-        if np.abs(rules.catalogue - locked[link]).min() > 1e-6:
+        key = "rising_main_diameters_mm" if problem.links.rising_main[link] else "diameters_mm"
+        if np.abs(catalogues[key] - locked[link]).min() > 1e-6:
             name = problem.links.names[link]
             raise InputError(
-                f"{source}: pipe {name} is locked at {locked[link] * 1000:g} mm; add that size to rules.diameters_mm"
+                f"{source}: pipe {name} is locked at {locked[link] * 1000:g} mm; add that size to rules.{key}"
             )
 
 
@@ -118,26 +144,48 @@ def _check_network(problem: Problem) -> None:
     if not nodes.outfall.any():
         raise InputError('no node is an outfall; set "outfall" to true for at least one')
     if problem.layout == "fixed":
-        Tree.fixed(problem)
+        tree = Tree.fixed(problem)
+        if tree.main.any() and (dry := tree.main & ~tree.wet).any():
+            raise InputError(
+                f"no water reaches rising main {_link_names(problem, dry)}; give loads above it, or its design_flow_lps"
+            )
         return
     final = nodes.outfall & ~nodes.optional
-    blocked = final[links.start] & (final[links.end] | links.directed)
-    if problem.layout == "all-links" and blocked.any():
-        raise InputError(
-            f"pipe {some_of(links.names[k] for k in np.flatnonzero(blocked))} would have to leave an outfall"
-        )
+    required = ~links.optional & (problem.layout == "all-links")
+    blocked = required & final[links.start] & (final[links.end] | links.directed)
+    if blocked.any():
+        raise InputError(f"pipe {_link_names(problem, blocked)} would have to leave an outfall")
+    mains = required & links.rising_main
+    twice = mains & (np.bincount(links.start[mains], minlength=len(nodes))[links.start] > 1)
+    if twice.any():
+        raise InputError(f'rising mains {_link_names(problem, twice)} leave one station; mark them "optional"')
+    _check_ways_out(problem)
+
+
+def _link_names(problem: Problem, chosen: np.ndarray) -> str:
+    return some_of(problem.links.names[link] for link in np.flatnonzero(chosen))
+
+
+def _check_ways_out(problem: Problem) -> None:
+    nodes, links = problem.nodes, problem.links
+    forwards, backwards = problem.ways_out
     upstream: list[list[int]] = [[] for _ in range(len(nodes))]
-    for start, end, directed in zip(links.start.tolist(), links.end.tolist(), links.directed.tolist(), strict=True):
-        upstream[end].append(start)
-        if not directed:
-            upstream[start].append(end)
-    reached, queue = nodes.outfall.tolist(), np.flatnonzero(nodes.outfall).tolist()
+    for allowed, tails, heads in ((forwards, links.start, links.end), (backwards, links.end, links.start)):
+        for tail, head in zip(tails[allowed].tolist(), heads[allowed].tolist(), strict=True):
+            upstream[head].append(tail)
+    outfall = nodes.outfall & ~problem.has_required_main
+    reached, queue = outfall.tolist(), np.flatnonzero(outfall).tolist()
     for node in queue:
         for other in upstream[node]:
             if not reached[other]:
                 reached[other] = True
                 queue.append(other)
-    if not all(reached):
-        raise InputError(
-            f"no link connects node {some_of(n for n, ok in zip(nodes.names, reached, strict=True) if not ok)} to an outfall"
-        )
+    stranded = ~np.array(reached)
+    if not stranded.any():
+        return
+    message = f"no link connects node {some_of(nodes.names[node] for node in np.flatnonzero(stranded))} to an outfall"
+    if (looped := links.rising_main & forwards & stranded[links.start]).any():
+        message += f": the water from rising main {_link_names(problem, looped)} can only come back to its station"
+    elif (links.rising_main & stranded[links.start]).any():
+        message += "; an optional rising main needs rules.pumps = true"
+    raise InputError(message)

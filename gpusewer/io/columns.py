@@ -74,7 +74,7 @@ NODES = (
     Column("outfall_level_m", units=LENGTH),
     Column("outfall_cost", least=0),
 )
-PIPES = (
+PIPES_OF_FORMAT_1 = (
     Column("pipe", _PIPE, "name", True),
     *_ENDS,
     Column("length_m", "pipelength len l", units=LENGTH),
@@ -85,9 +85,23 @@ PIPES = (
     Column("lock_invert_up_m", "lockup", units=LENGTH),
     Column("lock_invert_down_m", "lockdown", units=LENGTH),
 )
+PIPES_OF_FORMAT_2 = (
+    Column("rising_main", "forcemain pumpingmain pressuremain", "flag"),
+    Column("optional", kind="flag"),
+    Column("waived_max_cover_m", units=LENGTH, least=0),
+    Column("waived_max_slope", least=0),
+    Column("waived_max_head_m", units=LENGTH, least=0),
+)
+PIPES = (*PIPES_OF_FORMAT_1, *PIPES_OF_FORMAT_2)
+GROUND = (
+    Column("pipe", _PIPE, "name", True),
+    Column("chainage_m", "distance station ch", required=True, units=LENGTH),
+    *(column for column in NODES if column.key in ("ground", "x", "y")),
+)
 DESIGN = (
     Column("pipe", _PIPE, "name", True),
     *_ENDS,
+    Column("rising_main", kind="flag"),
     Column("diameter_mm", "diam dia size dn d", required=True, units=LENGTH, least=0),
     Column("invert_up_m", "upstreaminvert usinvert invertus usil upinvert startinvert", required=True, units=LENGTH),
     Column(

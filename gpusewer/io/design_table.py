@@ -32,9 +32,9 @@ def parse_design(data: bytes, source: str, dialect: Dialect) -> Design:
         tuple(column) for column in (unique_names(table, "pipe"), table.values("from"), table.values("to"))
     )
     cut = table.values("cut") if "cut" in table else np.zeros(len(table), dtype=bool)
-    return Design(
-        pipes, starts, ends, cut, table.values("diameter"), table.values("invert_up"), table.values("invert_down")
-    )
+    sizes_and_levels = [table.values(key) for key in ("diameter", "invert_up", "invert_down")]
+    mains = table.values("rising_main") if "rising_main" in table else None
+    return Design(pipes, starts, ends, cut, *sizes_and_levels, rising_main=mains)  # type: ignore[misc]
 
 
 def _fixed(values: np.ndarray, decimals: int) -> list[str]:
@@ -73,6 +73,8 @@ def write_design(path: Path, audit: Audit) -> None:
         "drop_height_m": (s.drop_height, 3),
         "outfall_lift_m": (s.outfall_lift, 3),
         "cost": (bill.pipes, 2),
+        "least_cover_m": (s.least_cover, 3),
+        "greatest_cover_m": (s.greatest_cover, 3),
     }
     if s.problem.units == "us":
         for name, values, quantity in (
@@ -88,4 +90,6 @@ def write_design(path: Path, audit: Audit) -> None:
             unit = SHOWN["us"][quantity]
             reported[f"{name}_{unit.suffix}"] = values / unit.factor, unit.decimals + 2
     design = s.tree.design(s.diameter, s.depth_up, s.depth_down)
-    write_csv(path, defining_columns(design) | {header: _fixed(*column) for header, column in reported.items()})
+    figures = {header: _fixed(*column) for header, column in reported.items()}
+    mains = {"rising_main": ["true" if main else "" for main in s.tree.main.tolist()]}
+    write_csv(path, defining_columns(design) | figures | mains)

@@ -64,7 +64,24 @@ def read_links(table: Table, nodes: Nodes, nodes_source: str) -> Links:
         note(f"{table.source} has no lengths, so they were measured between the nodes.")
     for index in np.flatnonzero(~(given["length"] > 0)):
         table.fail(index, f'pipe {names[index]} needs a "length_m" above 0')
-    return Links.of(names, **given)
+    links = Links.of(names, **given)
+    _check_rising_mains(table, links, nodes)
+    for index in np.flatnonzero(links.optional & links.loads.any(axis=1)):
+        table.fail(index, f'pipe {names[index]} has a load, so it must be built; clear "optional" or move the load')
+    return links
+
+
+def _check_rising_mains(table: Table, links: Links, nodes: Nodes) -> None:
+    locked = ~np.isnan(links.lock_invert_up) | ~np.isnan(links.lock_invert_down)
+    faults = {
+        "is under pressure, so it takes no load on its way; move the load to a node": links.loads.any(axis=1),
+        "follows the ground, so its levels cannot be locked": locked,
+        'drains its station, so it cannot be "cut"': links.cut,
+        'needs a station at its start, where "no_pump" forbids one': nodes.no_pump[links.start],
+    }
+    for cause, holds in faults.items():
+        for index in np.flatnonzero(links.rising_main & holds):
+            table.fail(index, f"rising main {links.names[index]} {cause}")
 
 
 def write_tables(folder: Path, nodes: Nodes, links: Links) -> None:

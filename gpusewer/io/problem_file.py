@@ -10,15 +10,17 @@ from typing import Any
 
 import tomli_w
 
-from gpusewer.errors import InputError, did_you_mean
+from gpusewer.errors import InputError, did_you_mean, note
 from gpusewer.io.assemble import COST_VARIABLES, RULE_FORMULAS, assemble
-from gpusewer.io.columns import NODES, PIPES
+from gpusewer.io.columns import GROUND, NODES, PIPES, PIPES_OF_FORMAT_1, PIPES_OF_FORMAT_2
 from gpusewer.io.examples import examples
+from gpusewer.io.ground_table import GROUND_FILE, read_profiles, write_profiles
 from gpusewer.io.network_tables import read_links, read_nodes, write_tables
-from gpusewer.io.schema import FORMAT, parse_keys
+from gpusewer.io.schema import parse_keys
 from gpusewer.io.table import Dialect, read_table
 from gpusewer.io.text import decode, read_bytes
 from gpusewer.model.formula import Formula
+from gpusewer.model.ground import Profiles
 from gpusewer.model.problem import Problem
 from gpusewer.model.units import DAY, FOOT
 
@@ -47,9 +49,18 @@ def load(problem: str | os.PathLike[str]) -> Problem:
 
     nodes_path, pipes_path = beside(keys.network.nodes), beside(keys.network.pipes)
     nodes = read_nodes(read_table(read_bytes(nodes_path), str(nodes_path), NODES, dialect))
-    links = read_links(read_table(read_bytes(pipes_path), str(pipes_path), PIPES, dialect), nodes, nodes_path.name)
+    pipe_columns = PIPES if keys.format > 1 else PIPES_OF_FORMAT_1
+    pipe_table = read_table(read_bytes(pipes_path), str(pipes_path), pipe_columns, dialect)
+    for column in PIPES_OF_FORMAT_2:
+        if keys.format == 1 and pipe_table.has_header_of(column):
+            note(f'{pipes_path}: "{column.header}" only counts with format = 2 at the top of {path.name}.')
+    links = read_links(pipe_table, nodes, nodes_path.name)
+    profiles = Profiles.none()
+    if keys.network.ground:
+        ground_path = beside(keys.network.ground)
+        profiles = read_profiles(read_table(read_bytes(ground_path), str(ground_path), GROUND, dialect), nodes, links)
     attached = {key: read_bytes(beside(name)) for key in ATTACHMENTS if (name := getattr(keys.network, key))}
-    return assemble(keys, nodes, links, str(path), attached)
+    return assemble(keys, nodes, links, str(path), attached, profiles)
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
@@ -65,6 +76,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 def write_problem(problem: Problem, folder: Path) -> None:
     write_tables(folder, problem.nodes, problem.links)
+    write_profiles(folder, problem.profiles, problem.links)
     for key, data in problem.attachments.items():
         (folder / ATTACHMENTS[key]).write_bytes(data)
     (folder / PROBLEM_FILE).write_text(
@@ -92,13 +104,26 @@ def problem_document(problem: Problem) -> dict[str, Any]:
     }
     if rules.roughness:
         limits |= {"manning_n": None, "roughness_mm": rules.roughness}
+    prices = {key: getattr(costs, key) for key in (*COST_VARIABLES, "manholes", "maintenance")}
+    if problem.format > 1:
+        network["ground"] = GROUND_FILE if len(problem.profiles) else None
+        limits |= {
+            "min_lift": rules.min_lift,
+            "waivers": rules.waivers,
+            "rising_main_diameters_mm": [round(size * 1000, 9) for size in rules.mains.diameters],
+            "rising_main_min_velocity": rules.mains.min_velocity,
+            "rising_main_max_velocity": rules.mains.max_velocity,
+            "max_head": rules.mains.max_head,
+            "hazen_williams_c": rules.mains.hazen_williams_c,
+        }
+        prices["rising_main"] = costs.rising_main
     sections = {
         "network": network | {key: ATTACHMENTS[key] for key in problem.attachments},
         "flow": flows,
         "rules": limits,
-        "cost": {key: getattr(costs, key) for key in (*COST_VARIABLES, "manholes", "maintenance")},
+        "cost": prices,
     }
-    head = {"format": FORMAT, "name": problem.name, "currency": problem.currency}
+    head = {"format": problem.format, "name": problem.name, "currency": problem.currency}
     head |= _given({"units": "us" if problem.units == "us" else None, "assumptions": list(problem.assumptions) or None})
     return head | {name: _given(keys) for name, keys in sections.items()}
 

@@ -10,11 +10,26 @@ from gpusewer.errors import InputError, did_you_mean
 from gpusewer.model.problem import MAX_DIAMETERS, LayoutKind
 from gpusewer.model.units import FOOT, GALLON, INCH
 
-FORMAT = 1
+FORMAT = 2  # the newest; every earlier one is read too
+KEYS_OF_FORMAT_2 = {
+    "network": ("ground",),
+    "rules": (
+        "min_lift",
+        "waivers",
+        "rising_main_diameters_mm",
+        "rising_main_min_velocity",
+        "rising_main_max_velocity",
+        "max_head",
+        "hazen_williams_c",
+    ),
+    "cost": ("rising_main",),
+}
+_MAIN_SIZES = (80, 100, 125, 150, 200, 250, 300, 350, 400, 500, 600, 700, 800, 1000, 1200, 1500, 2000)  # mm
 
 Text = float | str  # a number or a formula
 AtLeastZero = Annotated[float, Field(ge=0)]
 AboveZero = Annotated[float, Field(gt=0)]
+Catalogue = Annotated[list[AboveZero], Field(min_length=1, max_length=MAX_DIAMETERS)]
 
 
 class Section(BaseModel):
@@ -24,6 +39,7 @@ class Section(BaseModel):
 class NetworkKeys(Section):
     nodes: str
     pipes: str
+    ground: str | None = None
     layout: LayoutKind = "fixed"
     crs: str = ""
     encoding: str | None = None
@@ -44,7 +60,7 @@ class FlowKeys(Section):
 
 
 class RuleKeys(Section):
-    diameters_mm: Annotated[list[AboveZero], Field(min_length=1, max_length=MAX_DIAMETERS)]
+    diameters_mm: Catalogue
     manning_n: Text = 0.013
     roughness_mm: Text | None = None
     min_velocity: Text | None = None
@@ -65,6 +81,13 @@ class RuleKeys(Section):
     max_lift: AtLeastZero | None = None
     drop_threshold: AtLeastZero = 0.6
     max_drop: AtLeastZero | None = None
+    min_lift: AtLeastZero = 0.25
+    waivers: bool = False
+    rising_main_diameters_mm: Catalogue = list(_MAIN_SIZES)
+    rising_main_min_velocity: AtLeastZero = 0.6
+    rising_main_max_velocity: AboveZero = 2.5
+    max_head: AboveZero | None = None
+    hazen_williams_c: AboveZero = 120.0
 
 
 class CostKeys(Section):
@@ -75,10 +98,11 @@ class CostKeys(Section):
     pump: Text = 0.0
     pump_operation: Text = 0.0
     maintenance: AtLeastZero = 0.0
+    rising_main: Text | None = None
 
 
 class ProblemKeys(Section):
-    format: int = FORMAT
+    format: int = 1
     name: str = ""
     currency: str = ""
     units: Literal["si", "us"] = "si"
@@ -91,11 +115,14 @@ class ProblemKeys(Section):
 
 _SECTIONS: dict[str, type[Section]] = {"network": NetworkKeys, "flow": FlowKeys, "rules": RuleKeys, "cost": CostKeys}
 _LEVELS = ("min_cover", "max_cover", "outfall_cover", "max_lift", "drop_threshold", "max_drop")
+_LEVELS_OF_FORMAT_2 = ("min_lift", "max_head")
 _VELOCITIES = ("min_velocity", "max_velocity", "min_full_velocity", "min_low_velocity")
+_MAIN_VELOCITIES = ("rising_main_min_velocity", "rising_main_max_velocity")
 # For each section: the key in US units → its SI key, and the factor to it.
 _US_KEYS = {
-    "rules": {f"{key}_ft": (key, FOOT) for key in _LEVELS}
-    | {f"{key}_fps": (key, FOOT) for key in _VELOCITIES}
+    "rules": {f"{key}_ft": (key, FOOT) for key in (*_LEVELS, *_LEVELS_OF_FORMAT_2)}
+    | {f"{key}_fps": (key, FOOT) for key in (*_VELOCITIES, *_MAIN_VELOCITIES)}
+    | {"rising_main_diameters_in": ("rising_main_diameters_mm", 1000 * INCH)}
     | {"diameters_in": ("diameters_mm", 1000 * INCH), "roughness_in": ("roughness_mm", 1000 * INCH)},
     "flow": {
         "per_person_gpd": ("per_person_lpd", 1000 * GALLON),
@@ -107,15 +134,24 @@ _US_KEYS = {
 
 
 def parse_keys(document: dict[str, Any], source: str) -> ProblemKeys:
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{source}: format is {document['format']!r}, but this gpusewer reads format {FORMAT}")
+    require_known_format(document.get("format", 1), source)
     document = {name: _in_si(name, value, source) for name, value in document.items()}
     try:
-        return ProblemKeys.model_validate(document)
+        keys = ProblemKeys.model_validate(document)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InputError(f"{source}: {_describe(first)}") from None
+    for section, names in KEYS_OF_FORMAT_2.items():
+        given = [name for name in names if name in getattr(keys, section).model_fields_set]
+        if given and keys.format < 2:
+            raise InputError(f"{source}: {section}.{given[0]} needs format = 2 at the top of the file")
+    return keys
+
+
+def require_known_format(stated: object, source: object) -> None:
+    if stated not in range(1, FORMAT + 1):
+        raise InputError(f"{source}: format is {stated!r}, but this gpusewer reads formats 1 to {FORMAT}")
 
 
 def _in_si(section: str, keys: Any, source: str) -> Any:

@@ -118,6 +118,10 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self._places
 
+    def has_header_of(self, column: Column) -> bool:
+        """Whether the file has this column, which need not be one of the schema's."""
+        return any(compact(header) in column.spellings for header in self._headers)
+
     def fail(self, index: int | np.integer, cause: str) -> NoReturn:
         raise InputError(f"{self.source}, row {self._numbers[index]}: {cause}")
 

@@ -7,49 +7,30 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from gpusewer.backends.base import Backend
 from gpusewer.backends.cpu import CpuBackend
 from gpusewer.errors import InputError
-from gpusewer.layout.archive import ArchiveSearch
+from gpusewer.layout.archive import FINE, ExactlyFinished
+from gpusewer.layout.downhill import downhill_layout
 from gpusewer.layout.evaluator import LayoutScorer
+from gpusewer.layout.greedy import GreedyChains
+from gpusewer.layout.parameters import LayoutAnnealing
 from gpusewer.layout.tables import Tables
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
-from gpusewer.search.base import AtLeastZero, Budget, Count, Parameters, Positive, Search, Share
+from gpusewer.search.base import Budget, Search
 
-_FINE = 1e3  # times the cost, for each pipe that cannot be laid
+_MOST_LINKS_FOR_LABELS = 300
 _DEAR_PUMP = 0.3  # of the best total: few pumps save that much, and trying them takes most of the time
 _FINALISTS = 6
 _DEFAULT_WORK = 3e6  # moves × √links
 _BATCH_WORK = 3e4
 
 
-class LayoutAnnealing(Parameters):
-    hot: Positive = 0.8  # first and last temperature, as shares of what an average pipe costs
-    cold: Positive = 0.015
-    whole_share: Share = 0.3  # the most of the budget that one cooling of the whole network takes
-    moves_a_link: Count = 200  # in one cooling of the whole network
-    moves_a_node: Count = 100  # in one cooling of a district
-    patience: Count = 800  # moves for each link without a gain, after which a new round begins
-    district: Count = 60  # nodes at most
-    drift: AtLeastZero = 0.15  # the usual rise in cost that a district may bring, as a share of a pipe's
-    labels: Annotated[int, Field(ge=2, le=10_000)] = 12  # kept for each pipe during the search
-
-
-class _Finishing(ArchiveSearch):
-    backend: Backend
-
-    def designs(self) -> Iterator[Design]:
-        for layout, _ in self.kept():
-            yield self.sized_exactly(layout, self.backend)
-
-
-class Chains(_Finishing):
+class Chains(ExactlyFinished):
     """In a round each chain first cools the whole network. Then they reheat districts of the best, and keep what gains."""
 
     def __init__(self, tables: Tables, method: LayoutAnnealing, budget: Budget, backend: CpuBackend) -> None:
@@ -73,7 +54,7 @@ class Chains(_Finishing):
     ) -> np.ndarray:
         """Moves the layouts on, side by side, and archives what they meet. Returns the costs that they end on."""
         tables, state, count = self.tables, self.state, len(layouts)
-        fine, dear_pump = _FINE * tables.cost_scale, _DEAR_PUMP * self.best()[1]
+        fine, dear_pump = FINE * tables.cost_scale, _DEAR_PUMP * self.best()[1]
         temperatures = [ctypes.c_double(share * self.pipe_cost) for share in (hot, cold)]
         kept = np.zeros((count, self.keep, self.genes), dtype=np.int32)
         costs = np.full((count, self.keep), np.inf)
@@ -173,7 +154,7 @@ class Chains(_Finishing):
         super().adopt(migrant)
 
 
-class Mutants(_Finishing):
+class Mutants(ExactlyFinished):
     """Where there is no compiler: changed copies of the best layouts, scored by the NumPy layout evaluator."""
 
     def __init__(self, tables: Tables, budget: Budget, backend: Backend) -> None:
@@ -196,10 +177,17 @@ class Mutants(_Finishing):
     def designs(self) -> Iterator[Design]:
         yield from super().designs()
         yield self.sized_exactly(self.graph.shortest_path_layout, self.backend)
+        yield self.sized_exactly(downhill_layout(self.graph), self.backend)
 
 
 def start_annealing(problem: Problem, method: LayoutAnnealing, budget: Budget, backend: Backend) -> Search:
     tables = Tables.of(problem)
-    return (
-        Chains(tables, method, budget, backend) if isinstance(backend, CpuBackend) else Mutants(tables, budget, backend)
-    )
+    if not isinstance(backend, CpuBackend):
+        return Mutants(tables, budget, backend)
+    needs_greedy = problem.has_optional_links or problem.links.rising_main.any()
+    if method.sizing == "labels" and needs_greedy:
+        raise InputError('anneal-exact: sizing "labels" takes neither optional links nor rising mains; use "greedy"')
+    large = len(problem.links) > _MOST_LINKS_FOR_LABELS and budget.format > 1
+    if method.sizing == "greedy" or (method.sizing == "auto" and (needs_greedy or large)):
+        return GreedyChains(tables, method, budget, backend)
+    return Chains(tables, method, budget, backend)

@@ -16,6 +16,7 @@ from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 from gpusewer.search.ants import Trails
 from gpusewer.search.base import Budget, Count
+from gpusewer.stations import Stations
 
 _DEFAULT_WORK = 2e7  # ants × links
 
@@ -41,6 +42,9 @@ class LayoutAntSearch(ArchiveSearch):
         )
         self.offered = np.arange(graph.option_table.shape[1]) < graph.counts[:, None]
         self.beyond = graph.beyond(graph.option_table, np.arange(graph.nodes)[:, None])
+        # Where rising mains are on offer, ants shun a climb as the shortest paths do. Elsewhere this is 1.
+        distance = graph.leaving(graph.distance, graph.option_table, np.arange(graph.nodes)[:, None])
+        self.toil = np.where(graph.option_table < 0, 1, distance / problem.links.length[graph.option_table])
         shapes = {"drains": self.offered.shape, "turns": (graph.links, 2), "sizes": (graph.links, sizes)}
         self.state |= {name: np.ones(shape) for name, shape in shapes.items()}
         self.least = {name: method.least_trail(graph.links, shape[1]) for name, shape in shapes.items()}
@@ -68,6 +72,7 @@ class LayoutAntSearch(ArchiveSearch):
         times = (
             random.exponential(size=(*self.offered.shape, ants)) / self.state["drains"][..., None] ** self.method.alpha
         )
+        times *= self.toil[..., None]
         times[graph.counts == 1] *= graph.option_table[graph.counts == 1, :, None] >= 0
         places, _ = self._quickest(times)
         genes = np.column_stack([places, self._pick("turns", random.random((ants, graph.links)))])
@@ -88,14 +93,14 @@ class LayoutAntSearch(ArchiveSearch):
         graph, problem = self.graph, self.graph.problem
         wishes = self._pick("sizes", random.random((self.step_size, graph.links)))
         resistance = problem.links.length / problem.rules.catalogue[wishes] ** (16 / 3)
-        times = np.vstack([resistance.T, np.zeros(self.step_size)])[graph.option_table]
+        times = np.vstack([resistance.T, np.zeros(self.step_size)])[graph.option_table] * self.toil[..., None]
         # An optional outfall that an ant leaves shut is only a last resort.
         optional, trails = np.flatnonzero(problem.nodes.optional), self.state["drains"]
         shut = (
             random.random((len(optional), self.step_size))
             > (trails[:, 0] / (trails * self.offered).sum(axis=1))[optional, None]
         )
-        times[optional, 0] = shut * resistance.sum(axis=1)
+        times[optional, 0] = shut * resistance.sum(axis=1) * self.toil.max()
         places, far = self._quickest(times)
         return np.column_stack([places, far[:, problem.links.start] < far[:, problem.links.end]]), wishes
 
@@ -122,4 +127,5 @@ class LayoutAntSearch(ArchiveSearch):
     def designs(self) -> Iterator[Design]:
         for layout, wishes in self.kept():
             tree, levels = self.scorer.levels(np.append(self.graph.genes(layout), wishes))
-            yield bfgs_slopes(tree, levels.size) if self.method.slopes == "bfgs" else levels.design(tree)
+            by_bfgs = self.method.slopes == "bfgs" and len(tree.gravity) and not Stations.of(tree).impossible.any()
+            yield bfgs_slopes(tree, levels.size) if by_bfgs else levels.design(tree)

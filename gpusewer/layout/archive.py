@@ -12,6 +12,8 @@ from gpusewer.model.design import Design
 from gpusewer.search.base import State
 from gpusewer.sizing.exact import size_exactly
 
+FINE = 1e3  # times the network's cost, for each pipe that cannot be laid
+
 
 class ArchiveSearch:
     """A row of `kept` is violation, cost, the layout, then whatever else the search needs to rebuild the design."""
@@ -29,9 +31,13 @@ class ArchiveSearch:
         rows = np.column_stack([violation, cost, self.graph.canonical(layouts), *extra])[sound]
         rows = np.vstack([self.state["kept"], rows])
         distinct: dict[bytes, np.ndarray] = {}
-        for row in rows[np.lexsort((rows[:, 1], rows[:, 0]))]:
+        rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+        networks = rows[:, 2 : 2 + self.genes].astype(int)
+        if self.graph.problem.has_optional_links:
+            networks = self.graph.built(networks)
+        for row, network in zip(rows, networks, strict=True):
             if len(distinct) < self.keep:
-                distinct.setdefault(row[2 : 2 + self.genes].tobytes(), row)
+                distinct.setdefault(network.tobytes(), row)
         self.state["kept"] = np.array(list(distinct.values())).reshape(-1, rows.shape[1])
 
     def kept(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -68,3 +74,13 @@ class ArchiveSearch:
         self.offer(
             migrant[:1], migrant[1:2], migrant[None, 2 : 2 + self.genes].astype(int), migrant[None, 2 + self.genes :]
         )
+
+
+class ExactlyFinished(ArchiveSearch):
+    """A search whose own sizing is an estimate, so that its best layouts are sized exactly at the end."""
+
+    backend: Backend
+
+    def designs(self) -> Iterator[Design]:
+        for layout, _ in self.kept():
+            yield self.sized_exactly(layout, self.backend)

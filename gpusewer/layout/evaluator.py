@@ -68,9 +68,9 @@ class LayoutScorer:
         """The kernel's sizes and pumps, laid out again with exact slope windows."""
         tree = self.graph.tree(self.graph.layouts(genes))
         sizes = self.backend.download(self._run(self.backend.upload(genes[:, None].astype(np.float32)))[0])[
-            tree.link, 0
+            tree.gravity.link, 0
         ]
-        return tree, highest_levels(Corridor.of(tree), sizes % PUMPED, sizes >= PUMPED, np.full(len(tree), -np.inf))
+        return tree, highest_levels(Corridor.of(tree), sizes % PUMPED, sizes >= PUMPED, np.full(len(sizes), -np.inf))
 
 
 class LayoutEvaluator:

@@ -18,6 +18,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.search.base import Budget, Count
 from gpusewer.search.population import PopulationSearch
 from gpusewer.search.swarm import ParticleSwarm
+from gpusewer.stations import Stations
 
 _PIPES_A_TREE = {"cuda": 4e9, "cpu": 4e8, "numpy": 5e6}  # evaluated by default
 
@@ -43,6 +44,9 @@ class RankedSearch(ArchiveSearch):
     def advance(self, most: int, elapsed: float) -> None:
         place, budget = int(self.state["sized"]), self.budget
         layout, tree = self.layouts[place], self.graph.tree(self.layouts[place])
+        if not len(tree.gravity) or Stations.of(tree).impossible.any():
+            self.state["sized"] = np.array(place + 1)
+            return
         share = min(most, max(1, (budget.evaluations or self.default_evaluations) // len(self.layouts)))
         scorer = Scorer(Corridor.of(tree), self.encoding, self.backend)
         swarm = PopulationSearch(

@@ -24,7 +24,7 @@ def ranked_layouts(graph: Graph) -> Iterator[tuple[float, np.ndarray]]:
 
     A set is split by the first node that differs from its best tree. A part is only solved when its bound comes up.
     """
-    flows, length, serial = node_flows(graph), np.append(graph.problem.links.length, 0), count()
+    flows, serial = node_flows(graph), count()
     queue: list[tuple[float, int, list[list[int]], np.ndarray | None, int, np.ndarray | None]] = [
         (0.0, -1, graph.options, None, -1, None)
     ]
@@ -34,17 +34,17 @@ def ranked_layouts(graph: Graph) -> Iterator[tuple[float, np.ndarray]]:
             if layout is not None:
                 others = [link for link in options[split] if link != layout[split]]
                 options = [[link] for link in layout[:split].tolist()] + [others] + options[split + 1 :]
-            layout, distance = graph.shortest_paths(options)
+            layout, distance = graph.shortest_paths(options, graph.distance)
             if np.isfinite(distance).all():
                 heapq.heappush(queue, (float(flows @ distance), next(serial), options, layout, -1, distance))
             continue
         if not (graph.heads(layout)[0] == STUCK).any():
             yield total, layout
-        for node, own in enumerate(options):
-            if len(others := [link for link in own if link != layout[node]]):
-                detours = np.where(
-                    np.array(others) < 0, 0, length[others] + distance[graph.beyond(np.array(others), np.array(node))]
-                )
+        for node in np.flatnonzero(~graph.left_out(layout[None])[0]).tolist():  # the rest change nothing that is built
+            if len(others := [link for link in options[node] if link != layout[node]]):
+                ways, here = np.array(others), np.array(node)
+                onward = graph.leaving(graph.distance, ways, here) + distance[graph.beyond(ways, here)]
+                detours = np.where(ways < 0, 0, onward)
                 heapq.heappush(
                     queue,
                     (total + flows[node] * (detours.min() - distance[node]), next(serial), options, layout, node, None),

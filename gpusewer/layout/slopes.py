@@ -20,7 +20,7 @@ def bfgs_slopes(tree: Tree, size: np.ndarray) -> Design:
     """Starts from the flattest slopes. Pumps stand where a pipe would lie too deep."""
     from scipy.optimize import minimize
 
-    corridor = Corridor.of(tree)
+    corridor, tree = Corridor.of(tree), tree.gravity
     others = np.arange(corridor.misfit.shape[1]) != size[:, None]
     scorer = Scorer(replace(corridor, misfit=corridor.misfit + others), "slopes", NumpyBackend())
     low, high, double = scorer.genes.low, scorer.genes.high, Pass(scorer.plan, np.float64)

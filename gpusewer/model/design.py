@@ -1,4 +1,4 @@
-"""A design: the seven columns that define a sewer."""
+"""A design: the columns that define a sewer."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ class Design(Columns):
     diameter: np.ndarray
     invert_up: np.ndarray
     invert_down: np.ndarray
+    rising_main: np.ndarray | None = None  # None leaves it to the problem, which says which pipes are pumped
 
     def __len__(self) -> int:
         return len(self.pipes)

@@ -72,10 +72,22 @@ class Nodes(Named):
     def optional(self) -> np.ndarray:
         return self.outfall & ~np.isnan(self.outfall_cost)
 
+    @cached_property
+    def served(self) -> np.ndarray:
+        """Nodes that need a drain even if no pipe arrives: those with a load, or with a level to reach."""
+        return self.loads.any(axis=1) | ~np.isnan(self.max_invert)
+
 
 @dataclass(frozen=True, eq=False)
 class Links(Named):
-    _TYPES: ClassVar[dict[str, type]] = {"start": int, "end": int, "cut": bool, "one_way": bool}
+    _TYPES: ClassVar[dict[str, type]] = {
+        "start": int,
+        "end": int,
+        "cut": bool,
+        "one_way": bool,
+        "rising_main": bool,
+        "optional": bool,
+    }
 
     start: np.ndarray  # node index
     end: np.ndarray  # node index
@@ -86,8 +98,15 @@ class Links(Named):
     lock_diameter: np.ndarray  # m
     lock_invert_up: np.ndarray  # m
     lock_invert_down: np.ndarray  # m
+    rising_main: np.ndarray  # bool; pumped under pressure from a station at `start`
+    optional: np.ndarray  # bool; in a free layout, built only where water needs this way
+    # Limits that take the place of the rules' own for this pipe, where they allow more.
+    waived_max_cover: np.ndarray  # m
+    waived_max_slope: np.ndarray  # m/m
+    waived_max_head: np.ndarray  # m
 
     @cached_property
     def directed(self) -> np.ndarray:
         """Links that no layout may turn round: a locked level only has a meaning in one direction."""
-        return self.one_way | ~np.isnan(self.lock_invert_up) | ~np.isnan(self.lock_invert_down)
+        locked = ~np.isnan(self.lock_invert_up) | ~np.isnan(self.lock_invert_down)
+        return self.one_way | self.rising_main | locked

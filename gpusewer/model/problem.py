@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from gpusewer.model.expression import Node, apply, number, rename, variable
 from gpusewer.model.formula import Formula
+from gpusewer.model.ground import Profiles, Relief
 from gpusewer.model.network import Links, Nodes
 
 MAX_FILL = 0.938  # a circular pipe carries most at this depth
@@ -17,6 +18,8 @@ MAX_DIAMETERS = 64
 # Flows and priced depths are rounded, so that 3 × 0.005 is 0.015 and 0.8 + 0.2 is 1 when a formula tests them.
 FLOW_DECIMALS = 12
 DEPTH_DECIMALS = 9
+# What a search adds for a pump that lifts less than `min_lift`, so that it builds one only as a last resort.
+SMALL_LIFT_FINE = 1e12
 
 LayoutKind = Literal["fixed", "all-links", "spanning-tree"]
 
@@ -52,6 +55,34 @@ def _rounded(flow: Node) -> Node:
 
 
 @dataclass(frozen=True)
+class MainRules:
+    """The rules for rising mains."""
+
+    diameters: tuple[float, ...]  # m, rising
+    min_velocity: float  # m/s
+    max_velocity: float  # m/s
+    max_head: float  # m; may be infinite
+    hazen_williams_c: float
+
+    @cached_property
+    def catalogue(self) -> np.ndarray:
+        return np.array(self.diameters)
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.pi / 4 * self.catalogue**2
+
+    def pump_rate(self, inflow: np.ndarray, locked: np.ndarray) -> np.ndarray:
+        """The inflow, raised to keep the least velocity in the locked size or else the smallest that takes it.
+
+        It does not depend on the size that is chosen, so neither do the flows in the sewers below.
+        """
+        smallest = np.minimum(np.searchsorted(self.areas * self.max_velocity, inflow), len(self.areas) - 1)
+        area = np.where(np.isnan(locked), self.areas[smallest], np.pi / 4 * locked**2)
+        return np.maximum(inflow, self.min_velocity * area).round(FLOW_DECIMALS)
+
+
+@dataclass(frozen=True)
 class Rules:
     """Each formula is in D (m) and Q (m³/s); None means no limit."""
 
@@ -76,6 +107,9 @@ class Rules:
     max_lift: float  # m; may be infinite
     drop_threshold: float  # m
     max_drop: float  # m; may be infinite
+    min_lift: float  # m; a smaller lift is valid, but a last resort
+    waivers: bool  # whether a limit that the ground makes impossible may be waived at that pipe
+    mains: MainRules
 
     @cached_property
     def catalogue(self) -> np.ndarray:
@@ -91,6 +125,7 @@ class Costs:
     pump: Formula  # in Q, height
     pump_operation: Formula
     maintenance: float
+    rising_main: Formula  # per metre, in D, Q, L, depth
 
     @cached_property
     def whole_life(self) -> dict[str, Formula]:
@@ -113,6 +148,12 @@ class Costs:
         metre = apply("mul", self.pipe.root, number(1 + self.maintenance))
         return self.whole_life | {"pipe": Formula("pipe", metre, self.pipe.place)}
 
+    @cached_property
+    def main_by_the_metre(self) -> Formula:
+        """What a metre of rising main adds to the total."""
+        metre = apply("mul", self.rising_main.root, number(1 + self.maintenance))
+        return Formula("rising main", metre, self.rising_main.place)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -131,6 +172,8 @@ class Problem:
     assumptions: tuple[str, ...] = ()
     # Files that travel with the problem, by key: the SWMM model that it came from, and the existing design.
     attachments: dict[str, bytes] = field(default_factory=dict)
+    profiles: Profiles = field(default_factory=Profiles.none)
+    format: int = 1
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.links)} pipes, {self.layout} layout>"
@@ -138,3 +181,44 @@ class Problem:
     @property
     def cuts_share_manholes(self) -> bool:
         return self.costs.manholes == "per-node"
+
+    @property
+    def pumps_need_flow(self) -> bool:
+        """Format 1 allows a pump on a dry pipe, and keeps its designs."""
+        return self.format > 1
+
+    @cached_property
+    def has_optional_links(self) -> bool:
+        return self.layout != "fixed" and bool(self.links.optional.any())
+
+    @cached_property
+    def _required_mains(self) -> np.ndarray:
+        return self.links.rising_main & ~self.links.optional & (self.layout != "spanning-tree")
+
+    @cached_property
+    def has_required_main(self) -> np.ndarray:
+        """For each node, whether a rising main that must be built starts there."""
+        return np.bincount(self.links.start[self._required_mains], minlength=len(self.nodes)) > 0
+
+    @cached_property
+    def ways_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each link of a free layout, whether it may drain its "from" node, and whether its "to" node."""
+        links = self.links
+        settled = (self.nodes.outfall & ~self.nodes.optional) | self.has_required_main
+        offered = ~(links.rising_main & links.optional) | self.rules.pumps
+        forwards = self._required_mains | (offered & ~settled[links.start])
+        return forwards, ~links.directed & ~settled[links.end]
+
+    @cached_property
+    def relief(self) -> Relief:
+        return Relief(self.profiles, self.nodes, self.links)
+
+    @cached_property
+    def search_costs(self) -> Costs:
+        """The prices with a fine on small lifts. They steer a search, and never reach a result or a bound."""
+        if not self.rules.min_lift:
+            return self.costs
+        small = apply("lt", variable("height"), number(self.rules.min_lift))
+        running = self.costs.pump_operation
+        fined = apply("add", running.root, apply("mul", small, number(SMALL_LIFT_FINE)))
+        return replace(self.costs, pump_operation=replace(running, root=fined))

@@ -15,13 +15,18 @@ from gpusewer.model.problem import FLOW_DECIMALS, Problem
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Arrays have one entry a pipe, in the order of the pipe table."""
+    """Arrays have one entry a pipe, in the order of the pipe table.
+
+    A rising main passes on its flow but neither its level nor its size. So levels are chosen on `gravity`, which is
+    the tree without them, and in which each station is one more outfall.
+    """
 
     problem: Problem
     link: np.ndarray  # row of the pipe table
     up: np.ndarray  # node index
     down: np.ndarray
     cut: np.ndarray
+    within: Tree | None = None  # the tree with rising mains of which this is the gravity part
 
     @classmethod
     def fixed(cls, problem: Problem) -> Tree:
@@ -47,9 +52,15 @@ class Tree:
                 )
         built = np.array(sorted(row_of), dtype=np.int64)
         rows = np.array([row_of[link] for link in built.tolist()], dtype=np.int64)
-        if problem.layout != "spanning-tree" and len(built) < len(links):
-            missing = some_of(name for link, name in enumerate(links.names) if link not in row_of)
-            raise InputError(f"the design lacks pipe {missing}")
+        missing = ~(links.optional & problem.has_optional_links)
+        missing[built] = False
+        if problem.layout != "spanning-tree" and missing.any():
+            raise InputError(f"the design lacks pipe {some_of(links.names[link] for link in np.flatnonzero(missing))}")
+        if design.rising_main is not None:
+            wrong = np.asarray(design.rising_main, dtype=bool)[rows] != links.rising_main[built]
+            if wrong.any():
+                names = some_of(links.names[link] for link in built[wrong])
+                raise InputError(f'"rising_main" of pipe {names} is not as in the problem')
         cut = np.asarray(design.cut, dtype=bool)[rows]
         if problem.layout != "all-links":
             wrong = cut != (links.cut[built] & (problem.layout == "fixed"))
@@ -67,7 +78,7 @@ class Tree:
         nodes = self.problem.nodes
         starts, ends = (tuple(nodes.names[node] for node in end.tolist()) for end in (self.up, self.down))
         levels = nodes.ground[self.up] - depth_up, nodes.ground[self.down] - depth_down
-        return Design(self.names, starts, ends, self.cut, diameter, *levels)
+        return Design(self.names, starts, ends, self.cut, diameter, *levels, self.main)
 
     def validated(self) -> Tree:
         nodes = self.problem.nodes
@@ -75,21 +86,25 @@ class Tree:
         if leaving.any():
             pipe = int(leaving.argmax())
             raise InputError(f"pipe {self.names[pipe]} leaves the outfall {nodes.names[self.up[pipe]]}; no pipe may")
+        if (self.main & self.cut).any():
+            names = some_of(self.names[pipe] for pipe in np.flatnonzero(self.main & self.cut))
+            raise InputError(f'rising main {names} drains its station, so it cannot be "cut"')
         drains = np.bincount(self.up[~self.cut], minlength=len(nodes))
         if (drains > 1).any():
             node = int(drains.argmax())
             pipes = some_of(self.names[pipe] for pipe in np.flatnonzero((self.up == node) & ~self.cut))
             raise InputError(f'node {nodes.names[node]} drains through pipes {pipes}; mark all but one as "cut"')
-        stranded = np.flatnonzero((drains == 0) & ~self.outfall)
+        stranded = np.flatnonzero((drains == 0) & ~self.outfall & self.in_use)
         if len(stranded):
             raise InputError(
                 f"no pipe drains node {some_of(nodes.names[n] for n in stranded)}, which is not an outfall"
             )
         if len(self.order) < len(self):
             looped = np.setdiff1d(np.arange(len(self)), self.order)
-            raise InputError(
-                f"pipes {some_of(self.names[pipe] for pipe in looped)} form a loop that reaches no outfall"
-            )
+            message = f"pipes {some_of(self.names[pipe] for pipe in looped)} form a loop that reaches no outfall"
+            if mains := some_of(self.names[pipe] for pipe in looped[self.main[looped]]):
+                message += f": the water from rising main {mains} comes back to its station"
+            raise InputError(message)
         return self
 
     def __len__(self) -> int:
@@ -104,6 +119,49 @@ class Tree:
         return self.problem.links.length[self.link]
 
     @cached_property
+    def main(self) -> np.ndarray:
+        """Whether each pipe is a rising main."""
+        return self.problem.links.rising_main[self.link]
+
+    @property
+    def whole(self) -> Tree:
+        return self if self.within is None else self.within
+
+    @property
+    def gravity(self) -> Tree:
+        return self._without_mains if self.main.any() else self
+
+    @cached_property
+    def _without_mains(self) -> Tree:
+        kept = ~self.main
+        return Tree(self.problem, self.link[kept], self.up[kept], self.down[kept], self.cut[kept], self)
+
+    @cached_property
+    def station(self) -> np.ndarray:
+        """For each node, the place of its rising main among the whole tree's mains, or -1."""
+        starts = self.whole.up[self.whole.main]
+        station = np.full(len(self.problem.nodes), -1)
+        station[starts] = np.arange(len(starts))
+        return station
+
+    @cached_property
+    def turned(self) -> np.ndarray:
+        """Whether each pipe runs against the direction of the pipe table."""
+        return self.up != self.problem.links.start[self.link]
+
+    def by_end(self, of_links: np.ndarray) -> np.ndarray:
+        """Values for each link's "from" and "to" node, as those for each pipe's start and end."""
+        return np.where(self.turned[:, None], of_links[self.link, ::-1], of_links[self.link])
+
+    @cached_property
+    def in_use(self) -> np.ndarray:
+        """For each node, whether it is part of the network. Only optional links can leave one out."""
+        in_use = self.problem.nodes.served | (not self.problem.has_optional_links)
+        in_use[self.whole.up] = True
+        in_use[self.whole.down] = True
+        return in_use
+
+    @cached_property
     def drain(self) -> np.ndarray:
         """For each node the pipe that drains it, or -1."""
         drain = np.full(len(self.problem.nodes), -1)
@@ -113,13 +171,15 @@ class Tree:
     @cached_property
     def outfall(self) -> np.ndarray:
         """For each node, whether water leaves here. An optional outfall that a pipe drains is a plain manhole."""
+        if self.within is not None:
+            return self.within.outfall | (self.station >= 0)
         nodes = self.problem.nodes
         return nodes.outfall & ~(nodes.optional & (self.drain >= 0))
 
     @cached_property
     def outfall_cost(self) -> float:
         nodes = self.problem.nodes
-        return float(nodes.outfall_cost[self.outfall & nodes.optional].sum())
+        return float(nodes.outfall_cost[self.whole.outfall & nodes.optional & self.in_use].sum())
 
     @cached_property
     def next_pipe(self) -> np.ndarray:
@@ -160,22 +220,52 @@ class Tree:
         height = [0] * len(self)
         for pipe in self.order:
             height[pipe] = max((height[feeder] + 1 for feeder in self.feeders[pipe]), default=0)
+        if not height:
+            return []
         return np.split(np.argsort(height, kind="stable"), np.cumsum(np.bincount(height))[:-1])
 
     @cached_property
+    def wet(self) -> np.ndarray:
+        """Whether any water reaches each pipe. A least design flow is no water."""
+        if self.within is not None:
+            return self.within.wet[~self.within.main]
+        links, nodes = self.problem.links, self.problem.nodes
+        wet = links.loads[self.link].any(axis=1) | (nodes.loads[self.up].any(axis=1) & ~self.cut)
+        wet = np.append(wet, False)
+        for tier in self.tiers:
+            wet[self.next_pipe[tier[wet[tier]]]] = True
+        return wet[:-1] | (links.design_flow[self.link] > 0)
+
+    @cached_property
     def flow(self) -> np.ndarray:
-        """Design flows in m³/s."""
+        """Design flows in m³/s. That of a rising main is its pump's rate, which goes on down without a peak factor."""
+        if self.within is not None:
+            return self.within.flow[~self.within.main]
         problem = self.problem
         loads = problem.links.loads[self.link] + problem.nodes.loads[self.up] * ~self.cut[:, None]
         reach = np.zeros(len(self))
+        pumped = np.zeros(len(self))
         for tier in self.tiers:
+            if len(mains := tier[self.main[tier]]):
+                inflow = self._peak_flow(mains, loads, reach, pumped)
+                pumped[mains] = problem.rules.mains.pump_rate(inflow, problem.links.lock_diameter[self.link[mains]])
+                loads[mains] = 0
             feeding = tier[self.next_pipe[tier] >= 0]
-            np.add.at(loads, self.next_pipe[feeding], loads[feeding])
-            np.maximum.at(reach, self.next_pipe[feeding], reach[feeding] + self.length[feeding])
-        stated = problem.links.design_flow[self.link]
-        free = np.isnan(stated)
-        values = dict(zip(LOADS, loads[free].T, strict=True)) | {"reach": reach[free]}
-        flow = stated.copy()
-        flow[free] = problem.flow.design_flow(**values)
-        problem.flow.design_flow.require(flow[free] >= 0, "gives a negative flow", **values)
-        return np.maximum(flow, problem.flow.min_flow).round(FLOW_DECIMALS)
+            below = self.next_pipe[feeding]
+            np.add.at(loads, below, loads[feeding])
+            np.add.at(pumped, below, pumped[feeding])
+            np.maximum.at(reach, below, (reach[feeding] + self.length[feeding]) * ~self.main[feeding])
+        sewers = np.flatnonzero(~self.main)
+        flow = pumped.copy()
+        flow[sewers] = self._peak_flow(sewers, loads, reach, pumped)
+        return flow
+
+    def _peak_flow(self, pipes: np.ndarray, loads: np.ndarray, reach: np.ndarray, pumped: np.ndarray) -> np.ndarray:
+        formula = self.problem.flow.design_flow
+        flow = self.problem.links.design_flow[self.link[pipes]]
+        free = np.isnan(flow)
+        values = dict(zip(LOADS, loads[pipes[free]].T, strict=True)) | {"reach": reach[pipes[free]]}
+        flow[free] = formula(**values)
+        formula.require(flow[free] >= 0, "gives a negative flow", **values)
+        flow = np.where(free, flow + pumped[pipes], np.maximum(flow, pumped[pipes]))
+        return np.maximum(flow, self.problem.flow.min_flow).round(FLOW_DECIMALS)

@@ -5,16 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
+
 from gpusewer.audit.check import Audit, check
 from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError
 from gpusewer.io.design_table import parse_design
 from gpusewer.io.table import Dialect
+from gpusewer.layout.downhill import downhill_layout
 from gpusewer.layout.graph import Graph
 from gpusewer.model.formula import Formula
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
-from gpusewer.sizing.conventional import RULE, conventional_levels
+from gpusewer.sizing.conventional import RULE, USUAL_GRADES, conventional_levels, rough_cost
 from gpusewer.sizing.exact import Audited
 
 _USUAL_COVER = 6.0  # m
@@ -27,10 +30,15 @@ class Comparison:
     cost: float
     broken: int  # limits
 
-    def sentence(self, cost: float) -> str:
+    def saving(self, cost: float) -> str:
+        """Such as "4.2% cheaper". Empty against a design that breaks a rule, which is no fair rival."""
         change = (self.cost - cost) / (abs(self.cost) or 1)
-        caveat = f", which breaks {self.broken:,} limits" if self.broken else ""
-        return f"{abs(change):.1%} {'cheaper' if change >= -1e-9 else 'dearer'} than {self.name} ({self.cost:,.0f}){caveat}"
+        return "" if self.broken else f"{abs(change):.1%} {'cheaper' if change >= -1e-9 else 'dearer'}"
+
+    def sentence(self, cost: float) -> str:
+        if self.broken:
+            return f"No saving is shown: {self.name} ({self.cost:,.0f}) breaks {self.broken:,} limits."
+        return f"That is {self.saving(cost)} than {self.name} ({self.cost:,.0f})."
 
 
 def check_existing(problem: Problem) -> Audit:
@@ -52,20 +60,38 @@ def compare(problem: Problem) -> Comparison | None:
             audit = check_existing(problem)
             rule = "The existing pipes and manholes are priced as new, at the same rates, with no pumps."
             return Comparison("the existing design", rule, audit.cost, len(audit.violations))
-        if problem.layout == "fixed":
-            tree, rule = Tree.fixed(problem), RULE
-        else:
-            graph = Graph(problem)
-            tree, rule = graph.tree(graph.shortest_path_layout), f"Every node drains by its shortest path. {RULE}"
-        plans = [tree]
-        if problem.rules.pumps and not problem.rules.max_cover:  # nobody digs without end
-            limited = replace(problem, rules=replace(problem.rules, max_cover=Formula.parse(_USUAL_COVER)))
-            plans.append(replace(tree, problem=limited))
-            rule += f" The rules set none, so {_USUAL_COVER:g} m is taken where that is cheaper."
-        audits = [Audited.of(tree, conventional_levels(Corridor.of(plan))).audit for plan in plans]
-        audit = min(audits, key=lambda each: (not each.feasible, each.cost))
+        return _conventional(problem)
     except InputError:
         return None
+
+
+def _conventional(problem: Problem) -> Comparison | None:
+    if problem.layout == "fixed":
+        trees, rule = [Tree.fixed(problem)], RULE
+    else:
+        graph = Graph(problem)
+        trees = [graph.tree(layout) for layout in (downhill_layout(graph), graph.shortest_path_layout)]
+        rule = f"The layout follows the ground or the shortest paths, whichever is cheaper. {RULE}"
+    limited = None
+    if problem.rules.pumps and not problem.rules.max_cover:  # nobody digs without end
+        limited = replace(problem, rules=replace(problem.rules, max_cover=Formula.parse(_USUAL_COVER)))
+        rule += f" The rules set no greatest cover, so {_USUAL_COVER:g} m is taken where that is cheaper."
+    drafts = []
+    for tree in trees:
+        for plan in (tree, replace(tree, problem=limited)) if limited else (tree,):
+            corridor = Corridor.of(plan)
+            for grade in USUAL_GRADES:
+                levels = conventional_levels(corridor, grade)
+                if np.isfinite(levels.down).all():
+                    drafts.append((rough_cost(corridor, levels), tree, levels))
+    if not drafts:
+        return None
+    audits = []
+    for _, tree, levels in sorted(drafts, key=lambda draft: draft[0]):
+        audits.append(Audited.of(tree, levels).audit)
+        if audits[-1].feasible:
+            break
+    audit = min(audits, key=lambda each: len(each.violations))
     return Comparison("a conventional design", rule, audit.cost, len(audit.violations))
 
 

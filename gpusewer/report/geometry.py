@@ -12,6 +12,27 @@ def has_coordinates(tree: Tree) -> bool:
     return bool(np.isfinite(nodes.x + nodes.y).all() and np.ptp(nodes.x) + np.ptp(nodes.y) > 0)
 
 
+def bends(tree: Tree) -> dict[int, np.ndarray]:
+    """For each pipe that does not run straight, the points between its ends, as rows of x, y and chainage in metres."""
+    profiles, found = tree.problem.profiles, {}
+    placed = ~np.isnan(profiles.x) & has_coordinates(tree)
+    for pipe in np.flatnonzero(np.isin(tree.link, profiles.link[placed])).tolist():
+        rows = profiles.rows_of(int(tree.link[pipe]))
+        points = np.column_stack([profiles.x[rows], profiles.y[rows], profiles.chainage[rows]])[placed[rows]]
+        if tree.turned[pipe]:
+            points = points[::-1] * [1, 1, -1] + [0, 0, tree.length[pipe]]
+        found[pipe] = points
+    return found
+
+
+def pipe_lines(tree: Tree, start: np.ndarray, end: np.ndarray, metres: float = 1.0) -> list[np.ndarray]:
+    """Each pipe's line between these points, which are in a unit of so many metres."""
+    lines = list(np.stack([start, end], axis=1))
+    for pipe, points in bends(tree).items():
+        lines[pipe] = np.vstack([start[pipe], points[:, :2] / metres, end[pipe]])
+    return lines
+
+
 def distance_to_outfall(tree: Tree) -> np.ndarray:
     """From each pipe's start."""
     distance = np.zeros(len(tree) + 1)

@@ -12,16 +12,18 @@ import numpy as np
 from markupsafe import Markup
 
 from gpusewer.audit.check import Audit
+from gpusewer.audit.survey import Survey
 from gpusewer.io.problem_file import problem_document
 from gpusewer.model.design import Design
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import SHOWN
 from gpusewer.report.comparison import compare, gap_sentence
-from gpusewer.report.geometry import drawing, has_coordinates, path_to_outfall
-from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities
+from gpusewer.report.findings import Findings, verdict
+from gpusewer.report.geometry import bends, drawing, has_coordinates, path_to_outfall
+from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities, station_schedule
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_SCRIPTS = ("tables.js", "plan.js", "section.js", "main.js")
+_SCRIPTS = ("tables.js", "plan-labels.js", "plan.js", "section.js", "main.js")
 
 
 def _table(columns: list[Column]) -> list[dict[str, Any]]:
@@ -42,6 +44,18 @@ def _alternatives(tree: Tree, designs: Sequence[Design]) -> list[list[list[int]]
     ]
 
 
+def _ground_between(s: Survey) -> dict[int, list[list[float]]]:
+    """For each pipe that has any, the chainages and levels of the ground between its manholes."""
+    units, trench, found = SHOWN[s.problem.units], s.trench, {}
+    chainage = (trench.chainage / units["length"].factor).round(2).tolist()
+    ground = (trench.ground / units["level"].factor).round(3).tolist()
+    first = np.searchsorted(trench.pipe, np.arange(len(s.tree) + 1))
+    for pipe in np.flatnonzero(np.diff(first) > 2).tolist():
+        inner = slice(first[pipe] + 1, first[pipe + 1] - 1)
+        found[pipe] = [chainage[inner], ground[inner]]
+    return found
+
+
 def write_report(
     path: Path, audit: Audit, summary: dict[str, Any] | None = None, alternatives: Sequence[Design] = ()
 ) -> None:
@@ -54,10 +68,12 @@ def write_report(
     )
     broken = [("pipe", "Pipe", None), ("rule", "Rule", None), ("value", "Value", 4), ("limit", "Limit", 4)]
     others = _alternatives(tree, alternatives)
+    origin = place[np.append(starts, tree.down)].min(axis=0)
     data = {
         "pipes": _table(pipe_schedule(audit)),
         "manholes": _table(manhole_schedule(audit)),
         "quantities": _table(quantities(audit)),
+        "stations": _table(station_schedule(audit)),
         "violations": _table(
             [
                 Column(key, title, [getattr(v, key) for v in audit.violations], decimals)
@@ -68,10 +84,14 @@ def write_report(
         "up": starts.tolist(),
         "down": tree.down.tolist(),
         "next": tree.next_pipe.tolist(),
-        "place": (place - place.min(axis=0)).round(4 if np.ptp(place) > 10 else 9).T.tolist(),
+        "place": (place - origin).round(4 if np.ptp(place) > 10 else 9).T.tolist(),
         "ground": (np.append(problem.nodes.ground, problem.nodes.ground[tree.up[tree.cut]]) / units["level"].factor)
         .round(3)
         .tolist(),
+        "between": _ground_between(s),
+        "bends": {pipe: (points[:, :2] - origin).round(2).tolist() for pipe, points in bends(tree).items()},
+        "metres": units["length"].factor if has_coordinates(tree) else None,
+        "depth": (s.trench.deepest / units["level"].factor).round(2).tolist(),
         "height": (s.diameter / units["level"].factor).round(4).tolist(),
         "units": {name: unit.label for name, unit in units.items()},
         "first": path_to_outfall(tree)[0],
@@ -84,11 +104,13 @@ def write_report(
     page = templates.get_template("report.html").render(
         problem=problem,
         audit=audit,
+        findings=Findings.of(audit),
+        verdict=verdict(audit),
         summary=summary,
         gap=gap_sentence(summary["gap"], problem.layout) if summary else "",
         comparison=compare(problem) if summary else None,
         schematic=not has_coordinates(tree),
-        counts={"pipes": len(tree), "pumps": int(s.pumped.sum() + s.lifted_out.sum()), "drops": int(s.dropped.sum())},
+        counts={"pipes": len(tree), "mains": int(s.main.sum()), "drops": int(s.dropped.sum())},
         length=f"{units['length'].show(tree.length.sum())} {units['length'].label}",
         keys={
             section: keys for section, keys in problem_document(problem).items() if section in ("flow", "rules", "cost")

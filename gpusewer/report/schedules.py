@@ -57,6 +57,7 @@ def pipe_schedule(audit: Audit) -> list[Column]:
         Column("from", "From", [names[node] for node in s.tree.up.tolist()]),
         Column("to", "To", [names[node] for node in s.tree.down.tolist()]),
         Column("cut", "Cut", ["yes" if cut else "" for cut in s.tree.cut.tolist()]),
+        Column("rising_main", "Rising main", ["yes" if main else "" for main in s.main.tolist()]),
         _measured(s, "length", "Length", s.tree.length, "length"),
         _measured(s, "diameter", "Diameter", s.diameter, "diameter"),
         _measured(s, "invert_up", "Invert up", s.invert_up, "level"),
@@ -67,6 +68,8 @@ def pipe_schedule(audit: Audit) -> list[Column]:
         Column("fill", "Fill", s.fill, 2),
         _measured(s, "cover_up", "Cover up", s.cover_up, "level"),
         _measured(s, "cover_down", "Cover down", s.cover_down, "level"),
+        _measured(s, "least_cover", "Least cover", s.least_cover, "level"),
+        _measured(s, "greatest_cover", "Greatest cover", s.greatest_cover, "level"),
         _measured(s, "pump_height", "Pump", s.pump_height, "level"),
         _measured(s, "drop_height", "Drop", s.drop_height, "level"),
         _measured(s, "outfall_lift", "Outfall lift", s.outfall_lift, "level"),
@@ -78,10 +81,16 @@ def pipe_schedule(audit: Audit) -> list[Column]:
 def manhole_schedule(audit: Audit) -> list[Column]:
     s, bill, nodes = audit._survey, audit._bill, audit._survey.problem.nodes
     node, pipe = bill.manhole_node, bill.manhole_pipe
-    kinds = [pipe < 0, s.tree.cut[pipe], s.pumped[pipe], np.isin(node, s.tree.down[s.dropped])]
+    kinds = {
+        "outfall": pipe < 0,
+        "head of a cut pipe": s.tree.cut[pipe],
+        "pumping station": s.main[pipe],
+        "pump": s.pumped[pipe],
+        "drop": np.isin(node, s.tree.down[s.dropped]),
+    }
     return [
         Column("node", "Node", [nodes.names[each] for each in node.tolist()]),
-        Column("kind", "Kind", np.select(kinds, ["outfall", "head of a cut pipe", "pump", "drop"], "manhole").tolist()),
+        Column("kind", "Kind", np.select(list(kinds.values()), list(kinds), "manhole").tolist()),
         Column("drain", "Drains through", [s.tree.names[each] if each >= 0 else "" for each in pipe.tolist()]),
         _measured(s, "ground", "Ground", nodes.ground[node], "level"),
         _measured(s, "invert", "Invert", nodes.ground[node] - bill.manhole_depth, "level"),
@@ -90,17 +99,42 @@ def manhole_schedule(audit: Audit) -> list[Column]:
     ]
 
 
+def station_schedule(audit: Audit) -> list[Column]:
+    """The stations with rising mains."""
+    s, bill, names, main = audit._survey, audit._bill, audit._survey.problem.nodes.names, audit._survey.main
+    return [
+        Column("node", "Station", [names[node] for node in s.tree.up[main].tolist()]),
+        Column("pipe", "Rising main", [s.tree.names[pipe] for pipe in np.flatnonzero(main).tolist()]),
+        Column("to", "To", [names[node] for node in s.tree.down[main].tolist()]),
+        _measured(s, "length", "Length", s.tree.length[main], "length"),
+        _measured(s, "diameter", "Diameter", s.diameter[main], "diameter"),
+        _measured(s, "flow", "Pump rate", s.flow[main], "flow"),
+        _measured(s, "velocity", "Velocity", s.velocity[main], "velocity"),
+        _measured(s, "sump", "Sump level", s.sump, "level"),
+        _measured(s, "summit", "Highest crown", s.summit, "level"),
+        _measured(s, "friction", "Friction", s.friction, "level"),
+        _measured(s, "head", "Head", s.pump_height[main], "level"),
+        Column("cost", "Station's cost", bill.pumps[main], 0),
+        Column("operation", "Operation", bill.operation[main], 0),
+    ]
+
+
 def quantities(audit: Audit) -> list[Column]:
-    """Length of pipe by diameter and by mean depth to the invert."""
+    """Length of pipe by kind, diameter and by mean depth to the invert."""
     s, bill = audit._survey, audit._bill
     unit, edges = SHOWN[s.problem.units]["length"], _DEPTH_BANDS[s.problem.units]
-    sizes, row = np.unique(s.diameter, return_inverse=True)
+    kinds, row = np.unique(np.column_stack([s.main, s.diameter]), axis=0, return_inverse=True)
+    sizes, row = kinds[:, 1], row.ravel()
+    kind = (
+        [Column("kind", "Kind", ["rising main" if main else "sewer" for main in kinds[:, 0]])] if s.main.any() else []
+    )
     band = np.searchsorted(edges, bill.mean_depth / unit.factor)
     titles = [f"To {edge:g} {unit.label} deep" for edge in edges] + [f"Over {edges[-1]:g} {unit.label} deep"]
     lengths = [
         _measured(s, "", titles[b], np.bincount(row, s.tree.length * (band == b)), "length") for b in np.unique(band)
     ]
     return [
+        *kind,
         _measured(s, "diameter", "Diameter", sizes, "diameter"),
         Column("pipes", "Pipes", np.bincount(row), 0),
         *lengths,

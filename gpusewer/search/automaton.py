@@ -13,9 +13,11 @@ from gpusewer.corridor import TOLERANCE, Corridor
 from gpusewer.model.design import Design
 from gpusewer.model.problem import DEPTH_DECIMALS
 from gpusewer.search.base import Parameters, State
-from gpusewer.sizing.conventional import conventional_levels
-from gpusewer.sizing.exact import Audited, any_levels
+from gpusewer.sizing.conventional import highest_ending_levels
+from gpusewer.sizing.exact import Audited
+from gpusewer.sizing.feasibility import any_levels
 from gpusewer.sizing.levels import Levels
+from gpusewer.stations import Stations
 
 End = tuple[int, Any, Any]  # a pipe, its size, and the depth of its end; the last two may be arrays
 _CELLS_A_BATCH = 200
@@ -33,7 +35,7 @@ class AutomatonSearch:
     def __init__(self, corridor: Corridor, backend: Backend) -> None:
         self.c, self.tree, self.rules = corridor, corridor.tree, corridor.tree.problem.rules
         self.least_gain = 1e-10 * corridor.reference_cost
-        start = conventional_levels(corridor)
+        start = highest_ending_levels(corridor)
         if not Audited.of(self.tree, start).audit.feasible:
             start = any_levels(corridor, backend)[0] or start
         self.levels, self.evaluations = start, 0
@@ -48,7 +50,7 @@ class AutomatonSearch:
     def _price(self, name: str, pipe: int, size: Any, x: Any) -> np.ndarray:
         x, tree = np.round(x, DEPTH_DECIMALS), self.tree
         at = {"D": self.rules.catalogue[size], "Q": tree.flow[pipe], "L": tree.length[pipe], "depth": x, "height": x}
-        return tree.problem.costs.whole_life[name].unchecked(**at)
+        return tree.problem.search_costs.whole_life[name].unchecked(**at)
 
     def _ends(self, pipes: list[int]) -> list[End]:
         return [(pipe, self.levels.size[pipe], self.levels.down[pipe]) for pipe in pipes]
@@ -68,7 +70,8 @@ class AutomatonSearch:
         return cost + self._price("pump", pipe, 0, deepest - up) if pumped else cost
 
     def _pipe_cost(self, pipe: int, size: Any, up: Any, down: Any, pumped: bool, feeders: list[End]) -> np.ndarray:
-        cost = self._price("pipe", pipe, size, (up + down) / 2) + self._start_cost(pipe, size, up, pumped, feeders)
+        mean = (up + down) / 2 + self.c.mean_bulge[pipe]
+        cost = self._price("pipe", pipe, size, mean) + self._start_cost(pipe, size, up, pumped, feeders)
         fits = self.c.allowed[pipe, size] & (up <= self.c.bottom_up[pipe, size] + TOLERANCE)
         return np.where(fits & (down <= self.c.bottom_down[pipe, size] + TOLERANCE), np.fmin(cost, np.inf), np.inf)
 
@@ -86,6 +89,8 @@ class AutomatonSearch:
         manhole = prices["manhole"].unchecked(
             D=self.rules.catalogue[widest], L=0, depth=np.round(deepest, DEPTH_DECIMALS)
         )
+        if (station := int(self.tree.station[self.tree.down[pipe]])) >= 0:
+            return manhole + Stations.of(self.tree).cost(station, deepest)
         return manhole + np.where(lift > 1e-9, self._price("pump", pipe, 0, lift), 0)
 
     def _highest(self, pipe: int, size: Any, pumped: bool, feeders: list[End]) -> tuple[np.ndarray, np.ndarray]:

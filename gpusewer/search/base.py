@@ -45,6 +45,7 @@ class Budget:
     seconds: float | None = None
     keep: int = 1  # distinct layouts
     planned_for: str = ""  # the back end whose defaults apply, so that unlike workers can share a run
+    format: int = 2  # of the checkpoint that it began in, whose search it keeps
 
 
 class Search(Protocol):

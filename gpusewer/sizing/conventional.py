@@ -1,36 +1,81 @@
-"""The design that a careful engineer gets pipe by pipe, with no look ahead."""
+"""The designs that are made pipe by pipe, with no look ahead. They may break a rule."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from gpusewer.corridor import TOLERANCE, Corridor
+from gpusewer.corridor import TOLERANCE, Corridor, ground_fall
 from gpusewer.sizing.levels import Levels, highest_levels
+from gpusewer.stations import Stations
 
 RULE = (
-    "Working downstream, each pipe gets the smallest size that keeps every rule and ends at the least cover;"
-    " where none does, the size that ends highest. A pump is built only where no size would stay within the greatest cover."
+    "Working downstream, each pipe is the smallest that keeps every rule at the ground's slope or at a usual grade,"
+    " and lies as shallow as it can. A pump is built where the pipe would pass the greatest cover."
+    " Several usual grades were tried, and the cheapest design is shown."
 )
+# An engineer takes a larger pipe rather than lay one steeper than this in flat ground. The last means never.
+USUAL_GRADES = (0.001, 0.002, 0.004, 1.0)
+
+# Gets some pipes, and for each size their start and end, the end infinite where it does not fit. Gives their sizes.
+SizeRule = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-def conventional_levels(corridor: Corridor) -> Levels:
-    """May break a rule, since it does not look ahead."""
-    c, tree, rules = corridor, corridor.tree, corridor.tree.problem.rules
-    size, pumped, places = np.zeros(len(tree), dtype=int), np.zeros(len(tree), dtype=bool), np.arange(len(c.offset))
-    level, deepest, least = (
-        np.full(len(tree) + 1, -np.inf),
-        np.full(len(tree) + 1, -np.inf),
-        np.zeros(len(tree) + 1, dtype=int),
-    )
-    at_least_cover = rules.min_cover(D=rules.catalogue, Q=tree.flow[:, None]) + rules.catalogue
+def conventional_levels(corridor: Corridor, grade: float) -> Levels:
+    tree, fall = corridor.tree, ground_fall(corridor.tree)
+    flattest = (corridor.rise_min + fall[:, None]) / tree.length[:, None]
+
+    def smallest_that_works(pipes: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
+        needed = np.where(np.isfinite(down), flattest[pipes], np.inf)
+        # Where no size manages the grade, one within a tenth of the flattest will do.
+        accepted = np.maximum(np.maximum(grade, fall[pipes] / tree.length[pipes]), 1.1 * needed.min(axis=1))
+        return (needed <= accepted[:, None]).argmax(axis=1)
+
+    return _downstream(corridor, smallest_that_works)
+
+
+@np.errstate(invalid="ignore")
+def rough_cost(corridor: Corridor, levels: Levels) -> float:
+    """Of the pipes, manholes, pumps and stations: enough to rank designs at a small part of an audit's time."""
+    tree, prices = corridor.tree, corridor.tree.problem.costs.whole_life
+    at = {"D": tree.problem.rules.catalogue[levels.size], "Q": tree.flow, "L": tree.length}
+    deepest = np.full(len(tree.problem.nodes), -np.inf)
+    np.maximum.at(deepest, tree.down, levels.down)
+    sump = np.where(tree.cut, levels.up, np.maximum(deepest[tree.up], levels.up))
+    cost = prices["pipe"].unchecked(depth=(levels.up + levels.down) / 2 + corridor.mean_bulge, **at).sum()
+    cost += prices["manhole"].unchecked(depth=sump, **at)[corridor.has_manhole].sum()
+    cost += prices["pump"].unchecked(Q=tree.flow, height=sump - levels.up)[levels.pumped].sum()
+    stations = np.flatnonzero(tree.station >= 0)
+    cost += Stations.of(tree).cost(tree.station[stations], np.maximum(deepest[stations], 0)).sum()
+    return float(np.nan_to_num(cost, nan=np.inf))
+
+
+def highest_ending_levels(corridor: Corridor) -> Levels:
+    """The smallest size that ends at the least cover; where none does, the one that ends highest."""
+
+    def highest_ending(pipes: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
+        shallow = down <= corridor.top[pipes] + TOLERANCE
+        return np.where(shallow.any(axis=1), shallow.argmax(axis=1), down.argmin(axis=1))
+
+    return _downstream(corridor, highest_ending)
+
+
+@np.errstate(invalid="ignore")  # below a pipe that no size fits, depths are infinite
+def _downstream(corridor: Corridor, choose_size: SizeRule) -> Levels:
+    """A pump is built only where no size would stay within the greatest cover."""
+    c, tree, places = corridor, corridor.tree, np.arange(len(corridor.offset))
+    size, pumped = np.zeros(len(tree), dtype=int), np.zeros(len(tree), dtype=bool)
+    level, deepest = np.full((2, len(tree) + 1), -np.inf)
+    least = np.zeros(len(tree) + 1, dtype=int)
     for tier in tree.tiers:
         sizes, bottom = c.allowed[tier] & (places >= least[tier, None]), c.bottom_up[tier] + TOLERANCE
         up = np.maximum(c.top_up[tier], level[tier, None] + c.offset)
         pumped[tier] = c.may_pump[tier] & ~(sizes & (up <= bottom)).any(axis=1)
-        up = np.where(pumped[tier, None], np.maximum(c.top_up[tier], deepest[tier, None] - rules.max_lift), up)
+        lifted = np.maximum(c.top_up[tier], deepest[tier, None] - tree.problem.rules.max_lift)
+        up = np.where(pumped[tier, None], lifted, up)
         down = np.where(sizes & (up <= bottom), np.maximum(c.top_down[tier], up + c.rise_min[tier]), np.inf)
-        shallow = down <= at_least_cover[tier] + TOLERANCE
-        size[tier] = np.where(shallow.any(axis=1), shallow.argmax(axis=1), down.argmin(axis=1))
+        size[tier] = choose_size(tier, up, down)
         end = down[np.arange(len(tier)), size[tier]]
         np.maximum.at(level, tree.next_pipe[tier], end - c.offset[size[tier]])
         np.maximum.at(deepest, tree.next_pipe[tier], end)

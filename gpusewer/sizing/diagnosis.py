@@ -9,22 +9,26 @@ import numpy as np
 
 from gpusewer.audit.check import check
 from gpusewer.audit.rules import limits
+from gpusewer.audit.survey import Survey
 from gpusewer.backends.base import Backend
 from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError, some_of
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
-from gpusewer.sizing.exact import Audited, any_levels
+from gpusewer.sizing.exact import Audited
+from gpusewer.sizing.feasibility import any_levels
 from gpusewer.sizing.relaxations import Change, possible_changes
+from gpusewer.stations import Stations
 
 _NEEDS = {
-    "cover": "{value:.2f} m of cover at node {node}; the limit is {limit:g} m",
+    "cover": "{value:.2f} m of cover {place}; the limit is {limit:g} m",
     "velocity": "a velocity of {value:.2f} m/s; the limit is {limit:g} m/s",
     "shear": "a tractive stress of {value:.2f} Pa; the limit is {limit:g} Pa",
     "fill": "a fill of {value:.2f}; the limit is {limit:g}",
     "slope": "a slope of {value:.4f}; the limit is {limit:g}",
     "lift": "a lift of {value:.2f} m at node {node}; the limit is {limit:g} m",
     "drop": "a drop of {value:.2f} m at node {node}; the limit is {limit:g} m",
+    "head": "a head of {value:.1f} m; the limit is {limit:g} m",
     "mm": "a diameter of {value:g} mm; {rule} gives {limit:g} mm",
     "m": "an invert of {value:.3f} m at node {node}; {rule} is {limit:.3f} m",
     "junction": "a pump at node {node}, and the rules allow none",
@@ -37,7 +41,9 @@ class _Trial:
         self.tree, self.backend = tree, backend
 
     def stuck(self, problem: Problem) -> np.ndarray:
-        return any_levels(Corridor.of(replace(self.tree, problem=problem)), self.backend)[1]
+        tree = replace(self.tree, problem=problem)
+        sewers = np.flatnonzero(~tree.main)[any_levels(Corridor.of(tree), self.backend)[1]]
+        return np.append(sewers, np.flatnonzero(tree.main)[Stations.of(tree).impossible])
 
     def design(self, problem: Problem) -> Audited | None:
         tree = replace(self.tree, problem=problem)
@@ -57,18 +63,30 @@ class _Trial:
         if not found:
             return ""
         binding = np.isin(np.arange(len(tree)), self.stuck(change.nearly(problem)))
+        survey = check(problem, found.design, strict=True)._survey
         broken = [
             (not binding[pipe], limit.room[pipe], pipe, limit)
-            for limit in limits(check(problem, found.design, strict=True)._survey)
+            for limit in limits(survey)
             for pipe in np.flatnonzero(limit.broken)
         ]
         if not broken:
             return ""
         _, _, pipe, limit = min(broken, key=lambda each: each[:2])
-        node = problem.nodes.names[(tree.up if limit.end == "up" else tree.down)[pipe]]
+        node, place = _where(survey, int(pipe), limit.end)
         wording = _NEEDS[limit.rule.rpartition("_")[2]]
-        needs = wording.format(value=limit.value[pipe], limit=limit.limit[pipe], node=node, rule=limit.rule)
+        needs = wording.format(
+            value=limit.value[pipe], limit=limit.limit[pipe], node=node, place=place, rule=limit.rule
+        )
         return f"Pipe {tree.names[pipe]} needs {needs}. "
+
+
+def _where(survey: Survey, pipe: int, end: str) -> tuple[str, str]:
+    """The nearest node to the place at which a limit binds, and that place in words."""
+    tree, points = survey.tree, survey.trench.points_of(pipe)
+    depth, chainage = survey.trench.depth[points], survey.trench.chainage[points]
+    point = {"up": 0, "shallowest": int(depth.argmin()), "deepest": int(depth.argmax())}.get(end, len(depth) - 1)
+    node = survey.problem.nodes.names[tree.down[pipe] if point == len(depth) - 1 else tree.up[pipe]]
+    return node, f"at node {node}" if point in (0, len(depth) - 1) else f"{chainage[point]:.0f} m from node {node}"
 
 
 def _applied(changes: list[Change], problem: Problem) -> Problem:

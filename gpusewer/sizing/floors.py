@@ -6,13 +6,14 @@ proved to rise. So min(price at x, the least value of any such cell from x on) i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpusewer.corridor import Corridor
 from gpusewer.model.formula import Formula
 from gpusewer.sizing.intervals import Enclosure, enclose
+from gpusewer.stations import Stations
 
 _CELLS, _CLASSES = 1024, 12
 _FINE_SPAN = 20.0  # m; one last cell takes all the rest
@@ -36,6 +37,8 @@ class Floors:
     manhole: Floor | None = None
     pump: Floor | None = None
     rebate: float = 0.0  # the most that drops and pumps with a price below zero could take off; at most 0
+    # For each station, the least that its pump can cost; infinite where that price only rises with the head.
+    station: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, corridor: Corridor) -> Floors:
@@ -43,7 +46,8 @@ class Floors:
         rules = tree.problem.rules
         top = float(np.minimum(c.top_up, c.top_down)[c.allowed].min())
         bottom = float(np.maximum(c.bottom_up, c.bottom_down)[c.allowed].max())
-        pipe, manhole = (_floor(corridor, prices[name], top, bottom)[0] for name in ("pipe", "manhole"))
+        pipe = _floor(corridor, prices["pipe"], top + c.mean_bulge.min(), bottom + c.mean_bulge.max())[0]
+        manhole = _floor(corridor, prices["manhole"], top, bottom)[0]
         pump, rebate = None, 0.0
         if rules.pumps:
             to_outfall = float(np.max(bottom - c.outfall_depth, initial=0))
@@ -52,12 +56,23 @@ class Floors:
         highest_drop = min(bottom - top, rules.max_drop)
         if highest_drop > rules.drop_threshold:
             rebate += min(_floor(corridor, prices["drop"], rules.drop_threshold, highest_drop)[1], 0) * len(tree)
-        return cls(pipe, manhole, pump, rebate)
+        return cls(pipe, manhole, pump, rebate, _station_floors(Stations.of(tree), bottom))
 
     @property
     def finite(self) -> bool:
         tables = [floor.table for floor in (self.pipe, self.manhole, self.pump) if floor]
-        return bool(self.rebate > -np.inf) and all(table.min() > -np.inf for table in tables)
+        return bool(self.rebate > -np.inf) and all((table > -np.inf).all() for table in (*tables, self.station))
+
+
+def _station_floors(stations: Stations, deepest: float) -> np.ndarray:
+    highest = np.where(np.isfinite(stations.price), stations.extra_head, 0).max(axis=1) + deepest
+    edges = np.linspace(0, np.maximum(highest, 1), _CELLS + 1, axis=1)
+    rate = stations.rate[:, None]
+    variables = {"Q": Enclosure((rate, rate)), "height": Enclosure((edges[:, :-1], edges[:, 1:]), (1.0, 1.0))}
+    with np.errstate(all="ignore"):
+        found = enclose(stations.costs.per_unit["pump"].root, variables)
+    falls, low = (np.broadcast_to(each, edges[:, 1:].shape) for each in (found.slope[0] < 0, found.value[0]))
+    return np.where(falls.any(axis=1), low.min(axis=1), np.inf)
 
 
 def _floor(corridor: Corridor, price: Formula, start: float, end: float) -> tuple[Floor | None, float]:
@@ -71,6 +86,7 @@ def _floor(corridor: Corridor, price: Formula, start: float, end: float) -> tupl
     in_use = np.any(corridor.allowed, axis=0).reshape(-1, 1) if price.uses("D") else True
     if price is tree.problem.costs.per_unit["pipe"]:  # a manhole may be deeper than its own pipe can lie
         deepest = np.where(corridor.allowed, corridor.bottom_up + corridor.bottom_down, -np.inf).max(axis=0) / 2
+        deepest += corridor.mean_bulge.max()
         in_use = edges[:-1] <= deepest[:, None] + 1e-9
     others = {"Q": np.append(tree.flow, tree.flow[0]), "L": np.append(tree.length, 0)}
     used = np.column_stack([values * price.uses(name) for name, values in others.items()])

@@ -39,8 +39,19 @@ def _minus(a: Range) -> Range:
     return -a[1], -a[0]
 
 
+def _is_zero(a: Range) -> bool:
+    return all(np.ndim(end) == 0 and end == 0 for end in a)
+
+
+def _distinct(a: Range) -> tuple[Any, ...]:
+    return a[:1] if a[0] is a[1] else a
+
+
 def _times(a: Range, b: Range) -> Range:
-    products = [np.nan_to_num(x * y, nan=0, posinf=np.inf, neginf=-np.inf) for x in a for y in b]  # 0 × ∞ is 0 here
+    if _is_zero(a) or _is_zero(b):
+        return 0.0, 0.0
+    products = [x * y for x in _distinct(a) for y in _distinct(b)]
+    products = [np.where(np.isnan(product), 0, product) for product in products]  # 0 × ∞ is 0 here
     return reduce(np.minimum, products), reduce(np.maximum, products)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpusewer.corridor import TOLERANCE
 from gpusewer.model.problem import DEPTH_DECIMALS
 from gpusewer.sizing.task import Choices, Task
+from gpusewer.stations import Stations
 
 DOWN, COST, UP, REACH, SIZE, PUMPED = range(6)  # columns of a front
 _ROUNDING = 1e-12
@@ -48,7 +49,7 @@ class _Sizer:
         """Pipe -1 is an outfall."""
         x, length = x.round(DEPTH_DECIMALS), self.tree.length[pipe] * (pipe >= 0)
         at = {"D": self.rules.catalogue[size], "Q": self.tree.flow[pipe], "L": length, "depth": x, "height": x}
-        price, floor = self.tree.problem.costs.per_unit[name].unchecked(**at), getattr(self.task.floors, name, None)
+        price, floor = self.task.costs.per_unit[name].unchecked(**at), getattr(self.task.floors, name, None)
         return floor(price, pipe, size, x) if floor else price
 
     def manhole(self, pipe: int, size: int, depth: np.ndarray) -> Any:
@@ -62,7 +63,8 @@ class _Sizer:
         self, pipe: int, size: int, up: np.ndarray, cost: np.ndarray, reach: np.ndarray, pumped: bool
     ) -> np.ndarray:
         down = np.maximum(self.c.top_down[pipe, size], up + self.c.rise_min[pipe, size])
-        cost = cost + self.tree.length[pipe] * self.price("pipe", pipe, size, (up + down) / 2)
+        mean = (up + down) / 2 + self.c.mean_bulge[pipe]
+        cost = cost + self.tree.length[pipe] * self.price("pipe", pipe, size, mean)
         if (lift := np.maximum(down - self.c.outfall_depth[pipe], 0)).any():
             cost += np.where(lift > 1e-9, self.price("pump", pipe, 0, lift), 0)
         labels = np.column_stack(np.broadcast_arrays(down, cost, up, reach, size, pumped))
@@ -129,6 +131,8 @@ class _Sizer:
             offered = [fronts[0][fronts[0][:, SIZE] == size]] if len(fronts) == 1 else fronts
             keys, costs, ends = _junction(offered, size, 0 * self.c.offset)
             costs = np.fmin(costs + self.price("manhole", -1, size, keys), np.inf)
+            if (station := self.task.station_of(arrivals)) >= 0:
+                costs += Stations.of(self.tree).cost(station, keys, self.task.pump_floor(station))
             if costs.min(initial=np.inf) < best[0]:
                 best = float(costs.min()), [end[costs.argmin()] for end in ends]
         return best

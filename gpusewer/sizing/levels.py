@@ -9,17 +9,24 @@ import numpy as np
 from gpusewer.corridor import Corridor
 from gpusewer.model.design import Design
 from gpusewer.model.tree import Tree
+from gpusewer.stations import whole_design
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
+    """One entry for each gravity pipe."""
+
     size: np.ndarray  # place in the catalogue
     up: np.ndarray  # m below ground
     down: np.ndarray
     pumped: np.ndarray
 
+    @classmethod
+    def none(cls) -> Levels:
+        return cls(np.empty(0, dtype=int), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
+
     def design(self, tree: Tree) -> Design:
-        return tree.design(tree.problem.rules.catalogue[self.size], self.up, self.down)
+        return whole_design(tree, tree.problem.rules.catalogue[self.size], self.up, self.down)
 
 
 def of_size(size: np.ndarray, *tables: np.ndarray) -> list[np.ndarray]:

@@ -12,10 +12,13 @@ import numpy as np
 from gpusewer.corridor import TOLERANCE, Corridor
 from gpusewer.model.problem import DEPTH_DECIMALS
 from gpusewer.sizing.levels import Levels, of_size
+from gpusewer.stations import Stations
 
 _REACHES = (2.0, 1.0, 0.6, 0.3, 0.15, 0.07, 0.03, 0.011, 0.004, 0.0013, 0.0003)  # m
 _MANY, _FEW_REACHES = 500, (1.0, 0.4, 0.12, 0.03)  # the finer rounds gain too little to pay on more pipes
 _OFFERS = np.array([0, -1, 1, -2, 2])  # the present depth comes first, so that ties keep it
+_POINTS_AT_ONCE = 100_000
+_ROUNDING = 5e-10  # m; inside what the strict audit allows
 
 
 class _Polisher:
@@ -30,7 +33,7 @@ class _Polisher:
         spread = (slice(None),) + (None,) * (x.ndim - 1)
         at = {"D": self.diameter[pipes], "Q": self.tree.flow[pipes], "L": self.tree.length[pipes]} | other
         x = x.round(DEPTH_DECIMALS)
-        price = self.tree.problem.costs.whole_life[name].unchecked(
+        price = self.tree.problem.search_costs.whole_life[name].unchecked(
             depth=x, height=x, **{k: v[spread] for k, v in at.items()}
         )
         return np.fmin(price, np.inf)
@@ -83,18 +86,34 @@ class _Polisher:
         cost[pipes] += self.price("manhole", pipes, depth[pipes], D=widest[tree.down[pipes]], L=0 * down[pipes])[
             ..., None
         ]
+        pipes = pipes[tree.station[tree.down[pipes]] >= 0]
+        cost[pipes] += Stations.of(tree).cost(tree.station[tree.down[pipes], None], depth[pipes])[..., None]
         pipes = np.flatnonzero(np.isfinite(self.c.outfall_depth))
         lift = ends[pipes] - self.c.outfall_depth[pipes, None]
         cost[pipes] += np.where(lift > 1e-9, self.price("pump", pipes, lift), 0)[..., None]
         return cost
+
+    def breaks_cover(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """For each pipe, start and end, whether the cover is wrong somewhere between the manholes."""
+        between, broken = self.c.between, np.zeros((len(starts), starts.shape[1], ends.shape[1]), dtype=bool)
+        top, bottom = of_size(self.size, self.c.top, self.c.bottom)
+        for first in range(0, len(between.pipe), _POINTS_AT_ONCE):
+            part = np.s_[first : first + _POINTS_AT_ONCE]
+            pipe, share, bulge = between.pipe[part], between.share[part, None, None], between.bulge[part, None, None]
+            depth = (1 - share) * starts[pipe, :, None] + share * ends[pipe, None, :] + bulge
+            wrong = (depth < top[pipe, None, None] - _ROUNDING) | (depth > bottom[pipe, None, None] + _ROUNDING)
+            runs = np.flatnonzero(np.diff(pipe, prepend=-1))
+            broken[pipe[runs]] |= np.logical_or.reduceat(wrong, runs)
+        return broken
 
     def improve(self, up: np.ndarray, down: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
         tree, everything, cut_depth = self.tree, slice(None), self.c.cut_depths(up)
         starts, ends = self.offers(up, down, reach)
         rise_min, rise_max = (limit[:, None, None] for limit in self.limits[4:])
         rise = ends[:, None, :] - starts[:, :, None]
-        laid = self.price("pipe", everything, (starts[:, :, None] + ends[:, None, :]) / 2)
-        laid[(rise < rise_min - 1e-13) | (rise > rise_max + 1e-13)] = np.inf
+        mean = (starts[:, :, None] + ends[:, None, :]) / 2 + self.c.mean_bulge[:, None, None]
+        laid = self.price("pipe", everything, mean)
+        laid[(rise < rise_min - 1e-13) | (rise > rise_max + 1e-13) | self.breaks_cover(starts, ends)] = np.inf
         arrival = self.arrival_costs(starts, ends, cut_depth)
         manholes = self.price("manhole", everything, np.maximum(starts, cut_depth[:, None]))
         above = np.vstack([np.where((self.c.has_manhole & ~self.pumped)[:, None], manholes, 0), 0 * starts[:1]])

@@ -28,6 +28,12 @@ _LIMITS = {
     "min_slope": (-0.0001, 5000, 0),
     "outfall_cover": (0.05, 400, None),
 }
+# For each limit on rising mains: its field, then as above.
+_MAIN_LIMITS = {
+    "max_head": ("max_head", 0.5, 4000, None),
+    "rising_main_max_velocity": ("max_velocity", 0.05, 2000, None),
+    "rising_main_min_velocity": ("min_velocity", -0.01, 500, 0),
+}
 _CELLS = {
     "links": {
         "lock_diameter": "lock_diameter_mm",
@@ -54,9 +60,11 @@ class RuleChange:
         value = self.value(self.steps)
         if self.key in _LIMITS:
             value = Formula.parse(value, ("D", "Q"))
-        changed = (
+        changed: dict[str, Any] = (
             {"diameters": tuple(size / 1000 for size in value)} if self.key == "diameters_mm" else {self.key: value}
         )
+        if self.key in _MAIN_LIMITS:
+            changed = {"mains": replace(problem.rules.mains, **{_MAIN_LIMITS[self.key][0]: value})}
         return replace(problem, rules=replace(problem.rules, **changed))
 
     def smallest(self, problem: Problem, solvable: Solvable) -> RuleChange:
@@ -134,6 +142,9 @@ def possible_changes(problem: Problem) -> Iterator[Change]:
     for key in ("max_lift", "max_drop"):
         if math.isfinite(getattr(rules, key)):
             yield RuleChange(key, _eased(getattr(rules, key), 0.05, None), 2000)
+    for key, (field, step, steps, end) in _MAIN_LIMITS.items() if problem.links.rising_main.any() else ():
+        if math.isfinite(getattr(rules.mains, field)):
+            yield RuleChange(key, _eased(getattr(rules.mains, field), step, end), steps)
     sizes = [round(size * 1000, 9) for size in rules.diameters]
     if len(sizes) < MAX_DIAMETERS:
         step = max(100, round(sizes[-1] / 800) * 100)

@@ -6,32 +6,50 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusewer.audit.check import check
 from gpusewer.backends.base import Backend
 from gpusewer.corridor import Corridor
 from gpusewer.errors import NoDesignError
-from gpusewer.sizing.exact import Audited, choose, usual_task
-from gpusewer.sizing.levels import highest_levels
+from gpusewer.model.tree import Tree
+from gpusewer.sizing.compiled import choose
+from gpusewer.sizing.exact import Audited, usual_task
+from gpusewer.sizing.levels import Levels, highest_levels
+
+
+def _audited(tree: Tree, levels: Levels, step: float) -> Audited:
+    """With the ends of the rising mains rounded too."""
+    design = levels.design(tree)
+    up, down = (
+        np.where(tree.main, np.floor(level / step + 1e-9) * step, level)
+        for level in (design.invert_up, design.invert_down)
+    )
+    design = replace(design, invert_up=up, invert_down=down)
+    return Audited(design, check(tree.problem, design, strict=True))
 
 
 def round_levels(found: Audited, step: float, backend: Backend, may_resize: bool) -> Audited:
     """Keeps the sizes and lowers the levels. Sizes change only where that fails, or is dearer and they `may_resize`."""
     s = found.audit._survey
-    tree, corridor = s.tree, Corridor.of(s.tree, step=step)
-    size = np.searchsorted(tree.problem.rules.catalogue, s.diameter)
-    # What the design holds deeper than it must, to avoid a drop for instance, stays that deep.
-    top_down = np.maximum(corridor.top_down, s.depth_down[:, None])
-    top_up = np.maximum(
-        np.maximum(corridor.top_up, s.depth_up[:, None]), corridor.lattice.deeper(top_down, 1) - corridor.rise_max
-    )
-    as_deep = replace(corridor, top_up=top_up, top_down=top_down)
-    options = [Audited.of(tree, highest_levels(each, size, s.pumped, s.depth_up)) for each in (as_deep, corridor)]
+    tree, sewer = s.tree, ~s.main
+    if not sewer.any():
+        return _audited(tree, Levels.none(), step)
+    corridor = Corridor.of(tree, step=step)
+    size = np.searchsorted(tree.problem.rules.catalogue, s.diameter[sewer])
+    up, down, pumped = s.depth_up[sewer], s.depth_down[sewer], s.pumped[sewer]
+    # What the design holds deeper than it must, to avoid a drop or a hollow for instance, stays that deep.
+    outer = corridor.outer
+    top_down = np.maximum(outer.top_down, down[:, None])
+    top_up = np.maximum(np.maximum(outer.top_up, up[:, None]), outer.lattice.deeper(top_down, 1) - outer.rise_max)
+    as_deep = replace(outer, top_up=top_up, top_down=top_down)
+    options = [_audited(tree, highest_levels(each, size, pumped, up), step) for each in (as_deep, corridor)]
     if may_resize or not any(option.audit.feasible for option in options):
         # The label method does not see the rounding at a junction, so it is tried with room to spare as well.
         for spare in (0, 3 * step):
             bottom_up = np.maximum(corridor.bottom_up - spare, np.minimum(corridor.top_up, corridor.bottom_up))
             choices = choose(usual_task(replace(corridor, bottom_up=bottom_up), backend), backend)
             if choices.total < np.inf:
-                options.append(Audited.of(tree, highest_levels(corridor, choices.size, choices.pumped, choices.start)))
+                levels = highest_levels(corridor, choices.size, choices.pumped, choices.start)
+                options.append(_audited(tree, levels, step))
                 if options[-1].audit.feasible:
                     break
     best = min(options, key=lambda option: option.rank)

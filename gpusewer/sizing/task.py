@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gpusewer.corridor import Corridor
+from gpusewer.model.problem import Costs
 from gpusewer.sizing.floors import Floors
 
 
@@ -18,6 +19,11 @@ class Task:
     lift_steps: int = 1  # levels to which a pump may lift
     optimistic: bool = False  # relax whatever is not exact, so that the total is a lower bound
     floors: Floors = field(default_factory=Floors)
+
+    @property
+    def costs(self) -> Costs:
+        problem = self.corridor.tree.problem
+        return problem.costs if self.optimistic else problem.search_costs
 
     @property
     def prices_drops(self) -> bool:
@@ -31,6 +37,14 @@ class Task:
     def outfalls(self) -> list[list[int]]:
         tree = self.corridor.tree
         return [tree.arrivals[node] for node in np.flatnonzero(tree.outfall) if tree.arrivals[node]]
+
+    def station_of(self, arrivals: list[int]) -> int:
+        """The station at which these pipes end, or -1 at an outfall."""
+        tree = self.corridor.tree
+        return int(tree.station[tree.down[arrivals[0]]])
+
+    def pump_floor(self, station: int) -> float:
+        return float(self.floors.station[station]) if len(self.floors.station) else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.solve.settings import Settings
 from gpusewer.solve.strand import Strand
 
-FORMAT = 1
+FORMAT = 2  # a run that began in format 1 keeps the search that it had then
 _ARRAYS = ("state", "migrant")
 # Named one by one, so that a column added later cannot change the digest of an old problem.
 _NODE_COLUMNS = ("loads", "ground", "outfall", "min_invert", "max_invert", "no_pump", "outfall_level", "outfall_cost")
@@ -33,6 +33,7 @@ _LINK_COLUMNS = (
     "lock_invert_up",
     "lock_invert_down",
 )
+_LINK_COLUMNS_OF_FORMAT_2 = ("rising_main", "optional", "waived_max_cover", "waived_max_slope", "waived_max_head")
 
 
 @dataclass
@@ -50,7 +51,10 @@ def digest(problem: Problem) -> str:
     found = hashlib.sha256(
         json.dumps([problem.layout, keys["flow"], keys["rules"], keys["cost"]], sort_keys=True).encode()
     )
-    for table, columns in ((problem.nodes, _NODE_COLUMNS), (problem.links, _LINK_COLUMNS)):
+    tables: list[tuple[object, tuple[str, ...]]] = [(problem.nodes, _NODE_COLUMNS), (problem.links, _LINK_COLUMNS)]
+    if problem.format > 1:
+        tables += [(problem.links, _LINK_COLUMNS_OF_FORMAT_2), (problem.profiles, ("link", "chainage", "ground"))]
+    for table, columns in tables:
         for column in columns:
             found.update(np.nan_to_num(getattr(table, column).astype("<f8"), nan=-1e300).tobytes())
     return found.hexdigest()
@@ -79,9 +83,9 @@ def read_checkpoint(path: Path, problem: Problem) -> Progress:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays["header"].tobytes())
-        if header["format"] != FORMAT:
+        if header["format"] not in range(1, FORMAT + 1):
             raise InputError(
-                f"{path}: the checkpoint has format {header['format']}, but this gpusewer reads format {FORMAT}"
+                f"{path}: the checkpoint has format {header['format']}, but this gpusewer reads formats 1 to {FORMAT}"
             )
         if header["problem"] != digest(problem):
             raise InputError(f"{path}: the checkpoint is of another problem, or the problem has changed since")
@@ -96,7 +100,9 @@ def read_checkpoint(path: Path, problem: Problem) -> Progress:
             }
             strands.append(Strand(**plain, state=state, migrant=arrays.get(f"{place}/migrant")))
         waiting = [arrays.get(f"{place}/waiting") for place in range(len(strands))]
-        return Progress(Settings(**header["settings"]), strands, header["round"], waiting)
+        return Progress(
+            Settings(**{"format": header["format"]} | header["settings"]), strands, header["round"], waiting
+        )
     except InputError:
         raise
     except OSError as error:

@@ -11,8 +11,9 @@ from gpusewer.backends.base import Backend
 from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError, choose
 from gpusewer.evaluate.scorer import Scorer, default_encoding
-from gpusewer.layout.annealing import LayoutAnnealing, start_annealing
+from gpusewer.layout.annealing import start_annealing
 from gpusewer.layout.ants import DiameterAnts, LayoutAntSearch, TreeGrowingAnts
+from gpusewer.layout.parameters import LayoutAnnealing
 from gpusewer.layout.ranked_swarm import RankedSearch, RankedSwarm
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree

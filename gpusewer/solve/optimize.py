@@ -16,12 +16,15 @@ from gpusewer.audit.check import check
 from gpusewer.errors import InputError, NoDesignError, choose, note
 from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.io.atomic import require_writable
+from gpusewer.layout.downhill import downhill_layout
+from gpusewer.layout.graph import Graph
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
 from gpusewer.result import Result
 from gpusewer.sizing.diagnosis import explain
 from gpusewer.sizing.exact import PROVED, Audited, lower_bound, size_exactly
 from gpusewer.sizing.rounding import round_levels
+from gpusewer.sizing.waivers import with_slope_waivers, with_waivers
 from gpusewer.solve.checkpoint import Progress, read_checkpoint
 from gpusewer.solve.cluster import open_cluster
 from gpusewer.solve.methods import Job
@@ -69,6 +72,7 @@ def optimize(
     started, arguments = time.perf_counter(), locals()
     given = {name: arguments[name] for name in Settings.model_fields if arguments.get(name) is not None}
     settings = Settings.given("optimize", given)
+    problem = _with_first_waivers(Job(problem, settings, backend, threads), bool(resume))
     stored = read_checkpoint(Path(resume), problem) if resume else None
     if stored:
         for name in given:
@@ -84,6 +88,8 @@ def optimize(
         return _exact(job, started)
 
     bound = None
+    if problem.layout == "fixed" and not len(job.tree.gravity):
+        raise InputError(f"{problem.name} has only rising mains, so there is nothing to search; use exact")
     if problem.layout == "fixed" and len(job.tree) <= _QUICK_BOUND[job.host.name]:
         bound = lower_bound(job.tree, job.host)
         if bound == math.inf:
@@ -101,6 +107,17 @@ def optimize(
         finished = Conductor(remote, state, cluster, progress, file, checkpoint_seconds).run()
     # The winners are only decoded here, which needs no GPU.
     return _searched(replace(job, backend_name="auto") if cluster else job, state.strands, bound, finished, started)
+
+
+def _with_first_waivers(job: Job, resumes: bool) -> Problem:
+    """The waivers that a search must know of. `exact` only looks for them when it has no design."""
+    problem = job.problem
+    if not problem.rules.waivers or (job.method == "exact" and not resumes):
+        return problem
+    if problem.layout == "fixed":
+        return with_waivers(job.tree, job.host)
+    graph = Graph(problem)
+    return with_slope_waivers(graph.tree(downhill_layout(graph)))
 
 
 def _check_settings(job: Job) -> None:
@@ -130,19 +147,21 @@ def _strands(s: Settings, workers: int) -> list[Strand]:
 
 def _exact(job: Job, started: float) -> Result:
     sizing = size_exactly(job.tree, job.host)
-    if sizing.best:
-        return _result(job, [sizing.best], sizing.bound, started, backend=job.host.name)
-    if sizing.bound == math.inf:
-        raise NoDesignError(f"No valid design exists. {explain(job.tree, job.host)}")
-    note("Exact sizing could not keep every limit here, so annealing over depths takes its place.")
-    return optimize(
-        job.problem,
-        "sa",
-        encoding="depths",
-        backend=job.backend_name,
-        seed=job.settings.seed,
-        round_mm=job.settings.round_mm,
-    )
+    if not sizing.best and (waived := with_waivers(job.tree, job.host)) is not job.problem:
+        job = replace(job, problem=waived)
+        sizing = size_exactly(job.tree, job.host)
+    if not sizing.best:
+        verdict = "No valid design exists." if sizing.bound == math.inf else "No valid design was found."
+        raise NoDesignError(f"{verdict} {explain(job.tree, job.host)}")
+    return _result(job, [sizing.best], sizing.bound, started, backend=job.host.name)
+
+
+def _with_last_waivers(job: Job, nearest: Audited) -> tuple[Job, list[Audited]]:
+    """Where no layout that the default tried has a design, its best gets the waivers that it needs."""
+    tree = Tree.of_design(job.problem, nearest.design)[0]
+    waived = with_waivers(tree, job.host)
+    best = size_exactly(replace(tree, problem=waived), job.host, bounded=False).best
+    return (replace(job, problem=waived), [best]) if best else (job, [])
 
 
 def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bool, started: float) -> Result:
@@ -155,6 +174,9 @@ def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bo
             nearest = nearest or audited
             if audited.audit.feasible:
                 found.append((place // s.islands, audited))
+    if not found and nearest and job.method == "anneal-exact":
+        job, waived = _with_last_waivers(job, nearest)
+        found = [(0, each) for each in waived]
     if not found:
         raise NoDesignError(_why_none(job, nearest, finished))
     found.sort(key=lambda each: each[1].rank)
@@ -178,6 +200,8 @@ def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bo
 
 
 def _why_none(job: Job, nearest: Audited | None, finished: bool) -> str:
+    if finished and not nearest and job.problem.layout != "fixed":
+        return "No layout that was tried has a valid design."
     if not finished or not nearest:
         return "The search ended before it had a valid design."
     tree, broken = Tree.of_design(job.problem, nearest.design)[0], nearest.audit.violations[0]

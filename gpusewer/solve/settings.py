@@ -26,3 +26,4 @@ class Settings(Parameters):
     round_mm: Annotated[float, Field(ge=0.01, le=1000)] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     planned_for: str = ""
+    format: int = 2  # of the checkpoint that the run began in

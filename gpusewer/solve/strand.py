@@ -39,7 +39,7 @@ def resume(job: Job, strand: Strand) -> Search:
     s = job.settings
     share = s.evaluations and max(1, s.evaluations // s.islands)
     search = job.starter(
-        Budget(strand.seed, s.population, share, strand.allowed_seconds, s.alternatives or 1, s.planned_for)
+        Budget(strand.seed, s.population, share, strand.allowed_seconds, s.alternatives or 1, s.planned_for, s.format)
     )
     if strand.state:
         search.restore(strand.state)

@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from gpusewer.backends import host_backend
 from gpusewer.errors import InputError, InputWarning, choose, some_of
 from gpusewer.io.atomic import require_empty, whole_folder
+from gpusewer.io.ground_table import write_profiles
 from gpusewer.io.network_tables import write_tables
 from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE
 from gpusewer.io.text import read_bytes
+from gpusewer.layout.downhill import downhill_layout
+from gpusewer.layout.graph import Graph
+from gpusewer.model.problem import Problem
+from gpusewer.model.tree import Tree
+from gpusewer.sizing.waivers import with_slope_waivers, with_waivers
 from gpusewer.sources.draft import Draft, Log, Request
 
 _KINDS = {
@@ -57,6 +67,22 @@ def _draft(sources: Sequence[Path], request: Request) -> Draft:
     return read_tables(sources[0], found[kind], request)
 
 
+def _with_waivers(problem: Problem, log: Log) -> Problem:
+    """Those that can be known before a layout is chosen. `optimize` adds any more that its design needs."""
+    if problem.layout == "fixed":
+        waived = with_waivers(Tree.fixed(problem), host_backend())
+    else:
+        graph = Graph(problem)
+        waived = with_slope_waivers(graph.tree(downhill_layout(graph)))
+    for rule in ("max_cover", "max_slope", "max_head"):
+        given = ~np.isnan(getattr(waived.links, f"waived_{rule}"))
+        if names := some_of(problem.links.names[link] for link in np.flatnonzero(given)):
+            log.assumed.append(
+                f"pipes.csv waives {rule} at pipe {names}, where the ground or an existing pipe passes it."
+            )
+    return waived
+
+
 def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> Log:
     require_empty(folder)
     choose("layout", request.layout or "fixed", ("fixed", "all-links", "spanning-tree"))
@@ -68,7 +94,7 @@ def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> L
         draft = _draft(sources, request)
         if not draft.has_loads:
             raise InputError(f"{draft.source} {NO_LOADS}")
-        draft.problem(request)
+        draft = replace(draft, links=_with_waivers(draft.problem(request), log).links)
     for message in dict.fromkeys(str(each.message) for each in notes if each.category is InputWarning):
         (log.left_out if "was left out" in message else log.assumed).append(message)
     if request.inflow_lps:
@@ -78,6 +104,7 @@ def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> L
         log.assumed.append("Storm flows follow an indicative IDF curve; put your own in [flow].")
     with whole_folder(folder) as new:
         write_tables(new, draft.nodes, draft.links)
+        write_profiles(new, draft.profiles, draft.links)
         for key, data in draft.attachments.items():
             (new / ATTACHMENTS[key]).write_bytes(data)
         (new / PROBLEM_FILE).write_text(text, encoding="utf-8", errors="replace")

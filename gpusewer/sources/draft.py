@@ -5,18 +5,25 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from gpusewer.io.assemble import assemble
+from gpusewer.io.design_table import design_bytes
+from gpusewer.io.ground_table import GROUND_FILE
 from gpusewer.io.problem_file import ATTACHMENTS
-from gpusewer.io.schema import FORMAT, parse_keys
+from gpusewer.io.schema import FORMAT, ProblemKeys, parse_keys
 from gpusewer.io.table import Dialect
+from gpusewer.model.design import Design
 from gpusewer.model.formula import Formula
+from gpusewer.model.ground import Profiles
 from gpusewer.model.network import LOADS, Links, Nodes
 from gpusewer.model.problem import Problem
 from gpusewer.sources.presets import Preset
+
+_SPARE_COVER = 0.5  # m over an existing pipe's, for a new one that must start lower
 
 
 @dataclass
@@ -41,20 +48,19 @@ class Request:
     tell: Callable[[str], object] = str  # gets word of slow steps
     log: Log = field(default_factory=Log)
 
-    def _rule(self, key: str) -> float:
-        keys = parse_keys(
-            tomllib.loads(self.preset.problem_text({"network": {"nodes": "", "pipes": ""}}, False)), "preset"
-        )
-        text = self.preset.spacing if key == "spacing" else getattr(keys.rules, key)
-        return float(Formula.parse(text, ("D", "Q"))(D=keys.rules.diameters_mm[0] / 1000, Q=0))
+    @cached_property
+    def _keys(self) -> ProblemKeys:
+        head = {"format": FORMAT, "network": {"nodes": "", "pipes": ""}}
+        return parse_keys(tomllib.loads(self.preset.problem_text(head, False)), "preset")
 
     @property
-    def manhole_spacing(self) -> float:
-        return self._rule("spacing")
+    def smallest_pipe(self) -> float:
+        return self._keys.rules.diameters_mm[0] / 1000
 
-    @property
-    def least_cover(self) -> float:
-        return self._rule("min_cover")
+    def rule(self, key: str) -> float:
+        """One of the preset's rules, or its "spacing" of manholes, for the smallest pipe."""
+        text = self.preset.spacing if key == "spacing" else getattr(self._keys.rules, key)
+        return float(Formula.parse(text, ("D", "Q"))(D=self.smallest_pipe, Q=0))
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,17 @@ class Draft:
     us_units: bool = False
     crs: str = ""
     attachments: dict[str, bytes] = field(default_factory=dict)
+    profiles: Profiles = field(default_factory=Profiles.none)
+
+    def with_existing(self, design: Design, request: Request) -> Draft:
+        """A pipe that lies deeper than the rules allow today may do so again, rather than gain a pump."""
+        links, ground = self.links, self.nodes.ground
+        depth = np.maximum(ground[links.start] - design.invert_up, ground[links.end] - design.invert_down)
+        cover = depth - request.smallest_pipe
+        too_deep = (cover > request.rule("max_cover")) & ~links.rising_main
+        waived = np.where(too_deep, np.ceil(10 * (cover + _SPARE_COVER)) / 10, np.nan)
+        links = replace(links, waived_max_cover=np.fmax(links.waived_max_cover, waived))
+        return replace(self, links=links, attachments=self.attachments | {"existing": design_bytes(design)})
 
     def with_inflow(self, inflow_lps: float | None) -> Draft:
         loads = self.nodes.loads.copy()
@@ -81,6 +98,7 @@ class Draft:
     def problem_text(self, request: Request) -> str:
         network = {"nodes": "nodes.csv", "pipes": "pipes.csv", "layout": request.layout or self.layout}
         network |= ({"crs": self.crs} if self.crs else {}) | {key: ATTACHMENTS[key] for key in self.attachments}
+        network |= {"ground": GROUND_FILE} if len(self.profiles) else {}
         name = self.source.resolve().stem.encode(errors="replace").decode()
         head = {"format": FORMAT, "name": name, "currency": "USD (indicative)"}
         head |= {"units": "us" if self.us_units else request.preset.units}
@@ -96,4 +114,4 @@ class Draft:
 
     def problem(self, request: Request) -> Problem:
         keys = parse_keys(tomllib.loads(self.problem_text(request)), str(self.source))
-        return assemble(keys, self.nodes, self.links, str(self.source), self.attachments)
+        return assemble(keys, self.nodes, self.links, str(self.source), self.attachments, self.profiles)

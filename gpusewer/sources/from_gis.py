@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,16 @@ from scipy.spatial import KDTree
 from gpusewer.errors import InputError, some_of
 from gpusewer.io.columns import NODES, PIPES
 from gpusewer.io.grids import Grid
+from gpusewer.io.ground_table import with_ends
 from gpusewer.io.table import Table, clean_text
-from gpusewer.model.network import Links, Nodes
+from gpusewer.model.ground import Profiles
 from gpusewer.sources.draft import Draft, Request
+from gpusewer.sources.from_streets import read_streets
 from gpusewer.sources.from_tables import SHEET, draft_from_tables
-from gpusewer.sources.gis_layers import Frame, Layer, read_layers, sample_terrain, shapely
-from gpusewer.sources.streets import attach, connect, space_manholes, street_graph
+from gpusewer.sources.gis_layers import Frame, Layer, read_layers, shapely
+from gpusewer.sources.terrain import Terrain, thinned
 
 _NODE, _PIPE = ({column.key: column for column in schema} for schema in (NODES, PIPES))
-_PEOPLE_A_METRE = 0.25  # of street, where no buildings are given
-_FAR_BUILDING = 100.0  # m from its street
 
 
 def _role(layer: Layer) -> str:
@@ -73,7 +72,7 @@ def read_gis(source: Path, paths: list[Path], rasters: list[Path], request: Requ
         ]
         draft = _from_pipes(source, roles["manholes"][0], roles["lines"][0], frame, terrain, request)
     elif terrain:
-        draft = _from_streets(source, roles, frame, terrain, request)
+        draft = read_streets(source, roles, frame, terrain, request)
     else:
         raise InputError(
             f"{source}: the lines need ground levels. Name a layer of manholes too, or a raster with --terrain."
@@ -93,7 +92,7 @@ def _table(layer: Layer, measured: dict[str, Any], schema: Any, request: Request
 
 
 def _from_pipes(
-    source: Path, manholes: Layer, pipes: Layer, frame: Frame, terrain: Path | None, request: Request
+    source: Path, manholes: Layer, pipes: Layer, frame: Frame, raster: Path | None, request: Request
 ) -> Draft:
     points, lines = shapely.get_coordinates(shapely.centroid(frame.shapes(manholes))), frame.shapes(pipes)
     manholes.fields = {
@@ -106,8 +105,9 @@ def _from_pipes(
         "x_m": points[:, 0].tolist(),
         "y_m": points[:, 1].tolist(),
     }
+    terrain = Terrain(raster, np.vstack([points, shapely.get_coordinates(lines)]), frame) if raster else None
     if terrain and not manholes.field(_NODE["ground"]):
-        measured["ground_m"] = sample_terrain(terrain, points, frame).tolist()
+        measured["ground_m"] = terrain.at_manholes(points).tolist()
     node_table = _table(manholes, measured, NODES, request)
     measured = {
         "pipe": [f"P{place + 1}" for place in range(len(lines))],
@@ -127,98 +127,31 @@ def _from_pipes(
         request.log.assumed.append("Each pipe runs the way that it is drawn, between the manholes nearest to its ends.")
     if not pipes.field(_PIPE["length"]):
         request.log.assumed.append("Lengths were measured along the lines.")
-    return draft_from_tables(source, node_table, _table(pipes, measured, SHEET, request), request)
+    draft = draft_from_tables(source, node_table, _table(pipes, measured, SHEET, request), request)
+    if terrain and len(draft.links) == len(lines):
+        return replace(draft, profiles=_ground_along(draft, lines, terrain, request))
+    return draft
 
 
-def _outfall_points(layers: list[Layer], streets: Layer, frame: Frame, request: Request) -> list[np.ndarray]:
-    points = [point for layer in layers for point in shapely.get_coordinates(shapely.centroid(frame.shapes(layer)))]
-    for text in request.outfalls:
-        if not Path(text).is_file():
-            try:
-                x, y = map(float, text.split(","))
-            except ValueError:
-                raise InputError(
-                    f'--outfall: "{text}" is neither a file nor X,Y in the coordinates of the streets'
-                ) from None
-            points += list(
-                shapely.get_coordinates(
-                    frame.shapes(replace(streets, name="--outfall", shapes=shapely.points([[x, y]])))
-                )
-            )
-    return points
-
-
-def _people(layers: list[Layer], lines: np.ndarray, frame: Frame, request: Request) -> np.ndarray:
-    log, people = request.log, np.zeros(len(lines))
-    for layer in layers:
-        (_, street), distance = shapely.STRtree(lines).query_nearest(
-            shapely.centroid(frame.shapes(layer)), return_distance=True, all_matches=False
-        )
-        each = np.full(len(street), math.nan)
-        if field := layer.field(_NODE["population"]):
-            rows: list[list[Any]] = [[field, "row"], *([cell, row] for row, cell in enumerate(layer.fields[field]))]
-            each = Table(Grid(layer.name, rows), [_NODE["population"]], request.dialect, quiet=True).values(
-                "population"
-            )
-        np.add.at(people, street, np.nan_to_num(each, nan=request.people))
-        log.read.append(f"{len(each):,} buildings from {layer.name}, each handed to its nearest street.")
-        if unstated := np.count_nonzero(np.isnan(each)):
-            log.assumed.append(
-                f'{unstated:,} buildings state no "population", so each has {request.people:g} people (--people).'
-            )
-        if far := np.count_nonzero(distance > _FAR_BUILDING):
-            log.assumed.append(
-                f"{far:,} buildings lie over {_FAR_BUILDING:g} m from a street, up to {distance.max():,.0f} m; they are served too."
-            )
-    if layers or request.inflow_lps:
-        return people
-    log.assumed.append(f"No buildings are given, so every street has {_PEOPLE_A_METRE} people a metre.")
-    return (shapely.length(lines) * _PEOPLE_A_METRE).round(2)  # type: ignore[no-any-return]
-
-
-def _from_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, terrain: Path, request: Request) -> Draft:
-    streets, log, outfalls = roles["lines"][0], request.log, []
-    if request.layout == "fixed":
-        raise InputError(f"{source}: streets have no direction of flow, so --layout cannot be fixed")
-    points, pairs = street_graph(frame.shapes(streets), request.snap, log)
-    if not len(pairs):
-        raise InputError(f"{streets.name}: no street is longer than --snap, {request.snap:g} m")
-    for point in _outfall_points(roles["outfalls"], streets, frame, request):
-        if (far := np.hypot(*(points - point).T).min()) > 50_000:
-            raise InputError(f"--outfall lies {far / 1000:,.0f} km from the streets; give X,Y in their coordinates")
-        points, pairs, node = attach(points, pairs, point, request.snap)
-        outfalls.append(node)
-    pairs = connect(points, pairs, outfalls, log)
-    points, pairs = space_manholes(points, pairs[~np.isin(pairs, outfalls).all(axis=1)], request.manhole_spacing)
-    log.read.append(
-        f"{len(streets.shapes):,} streets from {streets.name}, as {len(points):,} manholes and {len(pairs):,} links."
+def _ground_along(draft: Draft, lines: np.ndarray, terrain: Terrain, request: Request) -> Profiles:
+    """The terrain's shape under each line, tilted to meet the levels of its manholes and stretched to its length."""
+    nodes, links, lines = draft.nodes, draft.links, shapely.line_merge(lines, directed=True)
+    usable = np.flatnonzero(
+        (shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING) & (shapely.length(lines) > 0)
     )
-    log.assumed.append(
-        f"Manholes stand at junctions, at bends and at most {request.manhole_spacing:g} m apart. Streets that cross meet."
+    if not len(usable):
+        return Profiles.none()
+    lines = lines[usable]
+    start = shapely.points(nodes.x[links.start[usable]], nodes.y[links.start[usable]])
+    drawn_backwards = shapely.distance(start, shapely.get_point(lines, -1)) < shapely.distance(
+        start, shapely.get_point(lines, 0)
     )
-    ground = sample_terrain(terrain, points, frame)
-    if not outfalls:
-        outfalls = [int(ground.argmin())]
-        log.assumed.append(f"No --outfall is given, so it is the lowest manhole, N{outfalls[0] + 1}.")
-    lines = shapely.linestrings(points[pairs])
-    people, at_nodes = _people(roles["buildings"], lines, frame, request), np.zeros(len(points))
-    if request.layout == "spanning-tree":
-        np.add.at(at_nodes, np.where(np.isin(pairs, outfalls), pairs[:, ::-1], pairs), people[:, None] / 2)
-        people = 0 * people
-    x, y = points.round(3).T
-    nodes = Nodes.of(
-        [f"N{n + 1}" for n in range(len(points))],
-        ground=ground,
-        x=x,
-        y=y,
-        population=at_nodes,
-        outfall=np.isin(np.arange(len(points)), outfalls),
-    )
-    links = Links.of(
-        [f"P{n + 1}" for n in range(len(pairs))],
-        start=pairs[:, 0],
-        end=pairs[:, 1],
-        length=shapely.length(lines).round(3),
-        population=people,
-    )
-    return Draft(source, nodes, links, "all-links").with_inflow(request.inflow_lps)
+    lines = np.where(drawn_backwards, shapely.reverse(lines), lines)
+    found = thinned(terrain.along(lines))
+    link, share = usable[found.link], np.minimum(found.chainage / shapely.length(lines)[found.link], 1)
+    first, last = np.searchsorted(found.link, found.link), np.searchsorted(found.link, found.link, "right") - 1
+    ground = found.ground + (1 - share) * (nodes.ground[links.start[link]] - found.ground[first])
+    ground += share * (nodes.ground[links.end[link]] - found.ground[last])
+    request.log.read.append(f"The ground between the manholes of {len(np.unique(link)):,} pipes, from that raster.")
+    profiles = Profiles(link, (share * links.length[link]).round(2), ground.round(3), found.x, found.y)
+    return with_ends(profiles, nodes, links)

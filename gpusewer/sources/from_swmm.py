@@ -13,12 +13,12 @@ import numpy as np
 from gpusewer.backends import host_backend
 from gpusewer.corridor import Corridor
 from gpusewer.errors import BackendError, InputError, some_of
-from gpusewer.io.design_table import design_bytes
 from gpusewer.io.text import read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.network import Links, Nodes
 from gpusewer.model.tree import Tree
-from gpusewer.sizing.exact import any_levels
+from gpusewer.sizing.feasibility import any_levels
+from gpusewer.sizing.waivers import with_waivers
 from gpusewer.sources.draft import Draft, Request
 from gpusewer.sources.swmm_drainage import Arc, Drainage
 from gpusewer.swmm.companions import pack_companions
@@ -56,7 +56,7 @@ class _Importer:
         return bool(reason)
 
     def _ground_levels(self) -> tuple[dict[Node, float], set[Node]]:
-        ground, guessed, cover = {}, set(), self.request.least_cover
+        ground, guessed, cover = {}, set(), self.request.rule("min_cover")
         for node in reversed(self.drainage.main):
             arriving, leaving = self.drainage.arriving[node], self.drainage.leaving[node]
             tops = [
@@ -188,11 +188,9 @@ class _Importer:
             "swmm": self.data
             if not self.request.dialect.encoding
             else "".join(model.file.lines).encode(errors="replace"),
-            "existing": design_bytes(existing),
         }
-        return Draft(self.path, nodes, links, us_units=model.us, attachments=attachments).with_inflow(
-            self.request.inflow_lps
-        )
+        draft = Draft(self.path, nodes, links, us_units=model.us, attachments=attachments)
+        return draft.with_existing(existing, self.request).with_inflow(self.request.inflow_lps)
 
     def keep(self, reason: str, arcs: list[Arc]) -> None:
         self.kept[reason] += arcs
@@ -202,7 +200,7 @@ class _Importer:
     def solvable_draft(self) -> Draft:
         """A conduit that the rules cannot lay between its boundaries stays as it is, and becomes one itself."""
         while (draft := self.draft()).has_loads:
-            corridor = Corridor.of(Tree.fixed(draft.problem(self.request)))
+            corridor = Corridor.of(Tree.fixed(with_waivers(Tree.fixed(draft.problem(self.request)), host_backend())))
             stuck = np.flatnonzero((corridor.misfit > 0).all(axis=1))
             if not len(stuck := stuck if len(stuck) else any_levels(corridor, host_backend())[1]):
                 break

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from gpusewer.errors import InputError, did_you_mean, some_of
-from gpusewer.io.columns import DESIGN, NODES, PIPES, Column
-from gpusewer.io.design_table import design_bytes
+from gpusewer.io.columns import DESIGN, GROUND, NODES, PIPES, Column
 from gpusewer.io.grids import HEADER_ROWS, Grid, read_grids
+from gpusewer.io.ground_table import read_profiles
 from gpusewer.io.network_tables import read_links, read_nodes
 from gpusewer.io.table import Table, header_fit
 from gpusewer.io.text import read_bytes
@@ -52,7 +52,8 @@ def read_tables(source: Path, paths: list[Path], request: Request) -> Draft:
     grids = grids_in(paths)
     pipes = [grid for grid in grids if _holds(grid, PIPES[1:3])]
     nodes = [grid for grid in grids if grid not in pipes and _holds(grid, NODES[:2])]
-    others = [grid for grid in grids if grid not in pipes + nodes]
+    profiles = [grid for grid in grids if grid not in pipes + nodes and _holds(grid, GROUND[:3])][:1]
+    others = [grid for grid in grids if grid not in pipes + nodes + profiles]
     if len(pipes) > 1:  # a design beside its problem's tables has the same ends
         others += [grid for grid in pipes if not any(header_fit(row, PIPES[4:]) for row in grid.rows[:HEADER_ROWS])]
         pipes = [grid for grid in pipes if grid not in others] or pipes
@@ -69,7 +70,12 @@ def read_tables(source: Path, paths: list[Path], request: Request) -> Draft:
             )
         nodes, others = others, []  # reading it says which column is missing
     request.log.left_out += [f"{grid.source}: neither the manholes nor the pipes." for grid in others if grid.rows]
-    return draft_from_tables(source, Table(nodes[0], NODES, request.dialect) if nodes else None, pipe_table, request)
+    draft = draft_from_tables(source, Table(nodes[0], NODES, request.dialect) if nodes else None, pipe_table, request)
+    if not profiles:
+        return draft
+    ground_table = Table(profiles[0], GROUND, request.dialect)
+    request.log.read.append(f"The ground between manholes from {_name(ground_table)}.")
+    return replace(draft, profiles=read_profiles(ground_table, draft.nodes, draft.links))
 
 
 def _nodes_of_sheet(table: Table) -> Nodes:
@@ -101,8 +107,8 @@ def _with_outfalls(nodes: Nodes, links: Links, request: Request) -> Nodes:
 
 
 def _with_cuts(nodes: Nodes, links: Links, request: Request) -> Links:
-    """Where several pipes leave a node and none is marked, the one towards the lowest ground drains it."""
-    order = np.lexsort((nodes.ground[links.end], links.cut, links.start))
+    """Where several pipes leave a node and none is marked, a rising main drains it, else the one towards the lowest ground."""
+    order = np.lexsort((nodes.ground[links.end], links.cut, ~links.rising_main, links.start))
     cut = links.cut.copy()
     cut[order[1:][np.diff(links.start[order]) == 0]] = True
     if (cut != links.cut).any():
@@ -132,16 +138,16 @@ def draft_from_tables(source: Path, node_table: Table | None, pipe_table: Table,
         kept = {
             key: value[used]
             for key, value in vars(nodes).items()
-            if isinstance(value, np.ndarray) and key != "optional"
+            if isinstance(value, np.ndarray) and key not in ("optional", "served")
         }
         nodes = Nodes(tuple(name for name, stays in zip(nodes.names, used, strict=True) if stays), **kept)
         links = replace(links, start=(np.cumsum(used) - 1)[links.start], end=(np.cumsum(used) - 1)[links.end])
     nodes = _with_outfalls(nodes, links, request)
-    links, attachments = _with_cuts(nodes, links, request) if request.layout in (None, "fixed") else links, {}
+    links, existing = _with_cuts(nodes, links, request) if request.layout in (None, "fixed") else links, None
     built = [pipe_table.values(column.key) for column in _BUILT if column.key in pipe_table]
     if len(built) == len(_BUILT) and np.isfinite(built).all() and request.layout in (None, "fixed"):
         ends = (tuple(nodes.names[node] for node in end.tolist()) for end in (links.start, links.end))
-        attachments["existing"] = design_bytes(Design(links.names, *ends, links.cut, *built))  # type: ignore[call-arg, arg-type]
+        existing = Design(links.names, *ends, links.cut, *built)  # type: ignore[call-arg, arg-type]
         log.read.append("The existing diameters and inverts, to compare with.")
     elif built:
         log.left_out.append(
@@ -150,7 +156,8 @@ def draft_from_tables(source: Path, node_table: Table | None, pipe_table: Table,
     us_units = any(
         table.unit_of(key) == FOOT for table, key in ((node_table, "ground"), (pipe_table, "length")) if table
     )
-    return Draft(source, nodes, links, us_units=us_units, attachments=attachments).with_inflow(request.inflow_lps)
+    draft = Draft(source, nodes, links, us_units=us_units).with_inflow(request.inflow_lps)
+    return draft if existing is None else draft.with_existing(existing, request)
 
 
 def _name(table: Table) -> str:

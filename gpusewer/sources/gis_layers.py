@@ -1,4 +1,4 @@
-"""Vector layers and terrain rasters, brought into one frame that is measured in metres."""
+"""Vector layers, brought into one frame that is measured in metres."""
 
 from __future__ import annotations
 
@@ -12,16 +12,12 @@ import numpy as np
 from gpusewer.errors import InputError, require_extra
 from gpusewer.io.columns import Column, compact
 from gpusewer.io.table import MAX_ROWS
-from gpusewer.model.units import FOOT
 from gpusewer.sources.draft import Log
 
 pyogrio, pyproj, rasterio, shapely = (
     require_extra(module, "gis") for module in ("pyogrio", "pyproj", "rasterio", "shapely")
 )
 
-MAX_RASTER_CELLS = 400_000_000
-_LOWEST, _HIGHEST = -1500.0, 30_000.0  # beyond any ground, in metres or feet
-_FILL_CELLS = 3  # how far a level is borrowed for a point on an empty cell
 _DRIVERS = ("GPKG", "ESRI Shapefile", "GeoJSON")
 
 
@@ -133,59 +129,3 @@ class Frame:
         if not np.isfinite(shapely.get_coordinates(shapes)).all():
             raise InputError(f"{layer.name}: the coordinates do not fit its CRS")
         return shapes  # type: ignore[no-any-return]
-
-
-def sample_terrain(path: Path, points: np.ndarray, frame: Frame) -> np.ndarray:
-    """Ground levels, bilinear between the cells that hold one."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file")
-    try:
-        with rasterio.open(path, driver="AAIGrid" if path.suffix.lower() == ".asc" else "GTiff") as raster:
-            columns, rows = ~raster.transform * tuple(
-                frame.convert(points, raster.crs and raster.crs.to_wkt(), inverse=True).T
-            )
-            cell, size = np.column_stack([rows, columns]) - 0.5, np.array(raster.shape)
-            if (outside := ~((cell > -_FILL_CELLS) & (cell < size - 1 + _FILL_CELLS)).all(axis=1)).any():
-                x, y = points[outside.argmax()]
-                raise InputError(
-                    f"{path}: the raster does not cover {np.count_nonzero(outside)} manholes, such as the one at {x:.0f}, {y:.0f}"
-                )
-            first = np.clip(cell.min(axis=0).astype(int) - _FILL_CELLS, 0, size - 1)
-            last = np.clip(cell.max(axis=0).astype(int) + _FILL_CELLS + 2, first + 1, size)
-            if np.prod(last - first) > MAX_RASTER_CELLS:
-                raise InputError(
-                    f"{path}: the network spans over {MAX_RASTER_CELLS:,} cells; resample the raster to larger ones"
-                )
-            window = raster.read(1, window=tuple(zip(first.tolist(), last.tolist(), strict=True)), masked=True)
-            scale, offset, in_feet = (
-                raster.scales[0],
-                raster.offsets[0],
-                compact(raster.units[0] or "") in ("ft", "foot", "feet", "ussurveyfoot"),
-            )
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{path}: cannot read the raster: {error}") from None
-    reach = np.arange(-_FILL_CELLS, _FILL_CELLS + 2)
-    near = np.floor(cell - first).astype(int)[:, :, None] + reach
-    along = [np.clip(near[:, axis], 0, window.shape[axis] - 1) for axis in (0, 1)]
-    with np.errstate(all="ignore"):
-        raw = window[along[0][:, :, None], along[1][:, None, :]].astype(float).filled(np.nan)
-        levels = raw * scale + offset
-    holds = (levels > _LOWEST) & (levels < _HIGHEST) & ~np.isin(raw, (-999, -9999, -32767, -32768, 9999, 32767, 65535))
-    if (~holds & ~np.isnan(raw)).any():
-        frame.log.assumed.append(f"{path.name} has empty cells that it does not declare; they were treated as missing.")
-    if (empty := ~holds.any(axis=(1, 2))).any():
-        x, y = points[empty.argmax()]
-        raise InputError(
-            f"{path}: the raster is empty at {np.count_nonzero(empty)} manholes, such as the one at {x:.0f}, {y:.0f}"
-        )
-    apart = np.abs(near - (cell - first)[:, :, None])
-    weight = np.maximum(1 - apart[:, 0, :, None], 0) * np.maximum(1 - apart[:, 1, None, :], 0) * holds
-    if (borrowed := weight.sum(axis=(1, 2)) < 1e-9).any():
-        weight[borrowed] = (holds / (0.1 + apart[:, 0, :, None] ** 2 + apart[:, 1, None, :] ** 2) ** 4)[borrowed]
-        frame.log.assumed.append(
-            f"{np.count_nonzero(borrowed)} manholes lie on empty cells, and take the level of the nearest ones."
-        )
-    frame.log.read.append(f"Ground levels from {path.name}, taken to be in {'feet' if in_feet else 'metres'}.")
-    return (
-        (np.where(holds, levels, 0) * weight).sum(axis=(1, 2)) / weight.sum(axis=(1, 2)) * (FOOT if in_feet else 1)
-    ).round(3)  # type: ignore[no-any-return]

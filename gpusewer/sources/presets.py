@@ -17,6 +17,7 @@ _PRICES = """
 [cost]
 pipe = "45 + 260 * D + 330 * D**2 + (0.8 + D) * (22 * depth + 5 * depth**2)"
 manhole = "max(1, ceil(L / {spacing})) * (1400 + 1500 * D + 650 * depth + 60 * depth**2)"
+rising_main = "35 + 240 * D + 330 * D**2 + (0.6 + D) * (22 * depth + 5 * depth**2)"
 drop = "500 + 400 * height"
 pump = "120000 + 900000 * Q**0.7"
 pump_operation = "120000 * Q * height"

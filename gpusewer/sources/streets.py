@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,7 +12,28 @@ from scipy.spatial import KDTree
 from gpusewer.sources.draft import Log
 from gpusewer.sources.gis_layers import shapely
 
-BEND = 1.0  # m that a straight pipe may stray from the street's line
+BEND = 1.5  # m that a straight pipe may stray from the street's line
+LEAST_SPAN = 10.0  # m between manholes
+
+
+@dataclass(frozen=True, eq=False)
+class Streets:
+    points: np.ndarray  # (manholes, [x, y]) in m
+    pairs: np.ndarray  # (links, [start, end])
+    open_ground: np.ndarray  # for each link, whether it follows no street
+
+    @property
+    def lines(self) -> np.ndarray:
+        return shapely.linestrings(self.points[self.pairs])  # type: ignore[no-any-return]
+
+    def with_point(self, point: np.ndarray) -> Streets:
+        return Streets(np.vstack([self.points, point]), self.pairs, self.open_ground)
+
+    def with_link(self, start: int, end: int, open_ground: bool) -> Streets:
+        return Streets(self.points, np.vstack([self.pairs, [start, end]]), np.append(self.open_ground, open_ground))
+
+    def without(self, links: np.ndarray) -> Streets:
+        return Streets(self.points, self.pairs[~links], self.open_ground[~links])
 
 
 def _parts(count: int, pairs: np.ndarray) -> np.ndarray:
@@ -40,7 +61,7 @@ def _joined(lines: np.ndarray, snap: float, log: Log) -> np.ndarray:
     return shapely.get_parts(shapely.line_merge(shapely.union_all(np.append(lines, shapely.linestrings(gaps)))))  # type: ignore[no-any-return]
 
 
-def street_graph(shapes: np.ndarray, snap: float, log: Log) -> tuple[np.ndarray, np.ndarray]:
+def street_graph(shapes: np.ndarray, snap: float, log: Log) -> Streets:
     """Points at junctions, ends and bends, and the pairs of them that a street links."""
     lines = shapely.get_parts(shapes)
     lines = _joined(lines[shapely.length(lines) > 0], snap, log)
@@ -49,52 +70,41 @@ def street_graph(shapes: np.ndarray, snap: float, log: Log) -> tuple[np.ndarray,
     points = np.column_stack([np.bincount(group, axis) / np.bincount(group) for axis in corners.T])
     pairs = np.sort(np.column_stack([group[:-1], group[1:]])[np.diff(line) == 0], axis=1)
     used, pairs = np.unique(np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0), return_inverse=True)
-    return points[used], pairs.reshape(-1, 2)
+    return Streets(points[used], pairs.reshape(-1, 2), np.zeros(pairs.size // 2, dtype=bool))
 
 
-def attach(points: np.ndarray, pairs: np.ndarray, point: np.ndarray, snap: float) -> tuple[np.ndarray, np.ndarray, int]:
+def attach(streets: Streets, point: np.ndarray, snap: float) -> tuple[Streets, int]:
     """The graph with a node at `point`, linked to the nearest street, and that node."""
-    lines = shapely.linestrings(points[pairs])
+    lines = streets.lines
     street = int(shapely.distance(lines, shapely.points(point)).argmin())
     foot = shapely.get_coordinates(shapely.shortest_line(lines[street], shapely.points(point)))[0]
-    node = int(min(pairs[street], key=lambda end: np.hypot(*(points[end] - foot))))
-    if np.hypot(*(points[node] - foot)) > snap:
-        node, points = len(points), np.vstack([points, foot])
-        pairs = np.vstack([np.delete(pairs, street, axis=0), [[end, node] for end in pairs[street]]])
-    if np.hypot(*(points[node] - point)) > snap:
-        return np.vstack([points, point]), np.vstack([pairs, [node, len(points)]]), len(points)
-    return points, pairs, node
+    ends, open_ground = streets.pairs[street].tolist(), bool(streets.open_ground[street])
+    node = min(ends, key=lambda end: np.hypot(*(streets.points[end] - foot)))
+    if np.hypot(*(streets.points[node] - foot)) > max(snap, LEAST_SPAN):
+        node = len(streets.points)
+        streets = streets.with_point(foot).without(np.arange(len(lines)) == street)
+        for end in ends:
+            streets = streets.with_link(end, node, open_ground)
+    if np.hypot(*(streets.points[node] - point)) > snap:
+        return streets.with_point(point).with_link(node, len(streets.points), True), len(streets.points)
+    return streets, node
 
 
-def connect(points: np.ndarray, pairs: np.ndarray, outfalls: list[int], log: Log) -> np.ndarray:
+def connect(streets: Streets, outfalls: list[int], log: Log) -> Streets:
     """Links each part that has no outfall to the nearest manhole of another part, until all have one."""
-    lengths = []
+    points, lengths = streets.points, []
     while True:
-        part = _parts(len(points), pairs)
+        part = _parts(len(points), streets.pairs)
         served = np.isin(part, part[outfalls or [np.flatnonzero(part == np.bincount(part).argmax())[0]]])
         if served.all():
             break
         inside = part == part[served.argmin()]
         distance, nearest = KDTree(points[inside]).query(points[~inside])
         lengths.append(distance.min())
-        pairs = np.vstack(
-            [pairs, [np.flatnonzero(inside)[nearest[distance.argmin()]], np.flatnonzero(~inside)[distance.argmin()]]]
-        )
+        start, end = np.flatnonzero(inside)[nearest[distance.argmin()]], np.flatnonzero(~inside)[distance.argmin()]
+        streets = streets.with_link(int(start), int(end), True)
     if lengths:
         log.assumed.append(
             f"{len(lengths)} links across open ground, up to {max(lengths):.0f} m long, join streets that do not meet."
         )
-    return pairs
-
-
-def space_manholes(points: np.ndarray, pairs: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Cuts each link into equal parts that are no longer than the spacing."""
-    added, count = [points], len(points)
-    cut: list[tuple[int, int]] = []
-    for start, end in pairs.tolist():
-        parts = int(np.ceil(np.hypot(*(points[end] - points[start])) / spacing - 1e-9))
-        added.append(np.linspace(points[start], points[end], parts + 1)[1:-1])
-        chain = [start, *range(count, count + parts - 1), end]
-        cut += pairwise(chain)
-        count += parts - 1
-    return np.vstack(added), np.array(cut)
+    return streets

@@ -28,6 +28,7 @@ _SECTIONS = (
         "FILE",
         "LID_USAGE",
         "MAP",
+        "CURVE",
     ),
 )
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t\r\n\x1a]+')

@@ -1,30 +1,8 @@
-import shutil
-
 import numpy as np
-import pytest
 
 import gpusewer
 from tests.export.conftest import HOSTILE
-from tests.support import NETWORKS, needs
-
-
-@pytest.fixture
-def visit():
-    needs(
-        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"),
-        "Chromium",
-    )
-    from playwright.sync_api import sync_playwright
-
-    troubles = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": 1280, "height": 1000})
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("dialog", lambda dialog: troubles.append(dialog.message) or dialog.dismiss())
-        page.on("request", lambda request: request.is_navigation_request() or troubles.append(request.url))
-        yield lambda path: page.goto(path.as_uri()) and page
-    assert troubles == []
+from tests.support import NETWORKS
 
 
 def click_pipe(page, place):

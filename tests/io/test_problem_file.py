@@ -38,7 +38,7 @@ def test_a_written_problem_reads_back_the_same(tmp_path, name):
         ("nodes.csv", ",20,", ",,", ["no flow"]),
         ("problem.toml", "nodes.csv", "node.csv", ["node.csv", "no such file"]),
         ("problem.toml", "min_cover", "min_covr", ["problem.toml", 'Did you mean "min_cover"']),
-        ("problem.toml", "format = 1", "format = 2", ["format is 2"]),
+        ("problem.toml", "format = 1", "format = 3", ["format is 3"]),
         ("problem.toml", "[rules]", "[rules", ["not valid TOML"]),
         ("problem.toml", '"30 + ', '"eval(1) + ', ["cost.pipe", "eval"]),
         ("problem.toml", '"30 + ', '"log(0.03 - Q) + ', ["cost.pipe", "no finite number", "pipe p1"]),

@@ -104,10 +104,9 @@ def test_the_existing_pipes_are_checked_and_compared(tmp_path, init, cli):
         json.loads(cli("check", tmp_path / "problem", tmp_path / "problem" / "existing.csv", "--json").out) == existing
     )
     assert "diameters_mm" in {violation["rule"] for violation in existing["violations"]}
-    assert (
-        f"than the existing design ({existing['cost']:,.0f})"
-        in cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
-    )
+    summary = cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
+    assert f"No saving is shown: the existing design ({existing['cost']:,.0f}) breaks" in summary
+    assert "cheaper" not in summary + (tmp_path / "result" / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_source_model_is_never_overwritten(tmp_path, init, cli):

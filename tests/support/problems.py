@@ -31,16 +31,23 @@ AWKWARD = {
 }
 
 
-def write_problem(folder, nodes, pipes, rules=RULES, cost=RISING, layout="fixed", **sections):
+def write_problem(folder, nodes, pipes, rules=RULES, cost=RISING, layout="fixed", ground=(), **sections):
     folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in (("nodes", nodes), ("pipes", pipes)):
+    for name, rows in (("nodes", nodes), ("pipes", pipes), *[("ground", ground)] * bool(ground)):
         with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
             writer.writeheader()
             writer.writerows(rows)
     network = {"nodes": "nodes.csv", "pipes": "pipes.csv", "layout": layout} | sections.pop("network", {})
+    network |= {"ground": "ground.csv"} if ground else {}
     rules = {key: value for key, value in rules.items() if value is not None}
-    document = {"format": 1, "name": "Test", "network": network, "rules": rules, "cost": cost} | sections
+    document = {
+        "format": 2 if ground else 1,
+        "name": "Test",
+        "network": network,
+        "rules": rules,
+        "cost": cost,
+    } | sections
     (folder / "problem.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
     return folder
 
@@ -111,3 +118,33 @@ def random_problem(folder, seed, kind, count=6, extra=2, layout="fixed", limits=
     limits = kind != "gravity" and seed % 2 if limits is None else limits
     network = random_network(seed, count, extra, 1 + seed % 3 // 2, limits)
     return make_problem(folder / f"{kind}-{seed}", *network, RULES | own | rules, cost, layout)
+
+
+def real_problem(folder, seed, layout="fixed", count=7, extra=2, **rules):
+    """Format 2 at random: ground between manholes, rising mains, optional links, dry nodes and waivers."""
+    random = np.random.default_rng([seed, 2])
+    nodes, pipes = random_network(seed, count, extra, 1 + seed % 3 // 2)
+    level = {node["node"]: node["ground_m"] for node in nodes}
+    ground = []
+    for pipe in pipes:
+        for share in (0.3, 0.8):
+            straight = (1 - share) * level[pipe["from"]] + share * level[pipe["to"]]
+            point = {"chainage_m": share * pipe["length_m"], "ground_m": round(straight + random.normal(0, 0.3), 2)}
+            ground.append({"pipe": pipe["pipe"]} | point)
+    for place in random.choice(count, 2, replace=False):
+        pipes[place]["rising_main"] = True
+    pipes[seed % count] |= {"waived_max_cover_m": 4.5, "waived_max_slope": 0.05, "waived_max_head_m": 9}
+    if seed % 2:
+        nodes[0]["outfall_level_m"] = nodes[0]["ground_m"] - 1.9
+    if layout != "fixed":
+        for node in nodes[-3:]:
+            node["inflow_lps"] = ""
+        for pipe in pipes:
+            pipe["cut"] = ""
+            pipe["optional"] = bool(pipe.get("rising_main") or random.random() < 0.5)
+            if layout == "all-links" and not pipe["optional"]:
+                pipe["inflow_lps"] = 2
+    own = {"junction": "crown", "pumps": True, "max_cover": 3.5, "max_slope": 0.03, "max_head": 7}
+    cost = RISING | {"rising_main": "25 + 300 * D + 10 * depth", "pump_operation": "9000 * Q * height"}
+    cost |= {"drop": "200 + 150 * height", "manholes": ("per-node", "per-pipe")[seed % 4 == 3], "maintenance": 0.25}
+    return make_problem(folder / f"{layout}-{seed}", nodes, pipes, RULES | own | rules, cost, layout, ground)

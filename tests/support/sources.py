@@ -69,3 +69,27 @@ def write_terrain(path, empty=None):
     ) as raster:
         raster.write(levels, 1)
     return path
+
+
+def write_town(folder, streets, ground, houses=None, outfall=(0, 0), cell=2):
+    """Streets, houses and an outfall in metres from ORIGIN, on a raster of `ground(x, y)`. By default a house every 15 m."""
+    import rasterio
+    import shapely
+
+    folder.mkdir(parents=True)
+    lines = [shapely.LineString(ORIGIN + np.array(street)) for street in streets]
+    write_layer(folder / "streets.gpkg", lines, {"name": ["a"] * len(lines)})
+    along = [line.interpolate(at) for line in lines for at in np.arange(3, line.length, 15)]
+    homes = along if houses is None else shapely.points(ORIGIN + np.array(houses))
+    write_layer(folder / "houses.gpkg", homes, {"population": [5.0] * len(homes)})
+    write_layer(folder / "outfall.gpkg", shapely.points([ORIGIN + outfall]), {"name": ["works"]})
+    corners = np.vstack([*map(np.array, streets), outfall])
+    (west, south), (east, north) = corners.min(axis=0) - 20, corners.max(axis=0) + 20
+    x, y = np.meshgrid(np.arange(west, east, cell) + cell / 2, np.arange(north, south, -cell) - cell / 2)
+    shape = {"height": x.shape[0], "width": x.shape[1], "count": 1, "dtype": "float64"}
+    transform = rasterio.Affine(cell, 0, ORIGIN[0] + west, 0, -cell, ORIGIN[1] + north)
+    with rasterio.open(
+        folder / "dem.tif", "w", driver="GTiff", crs="EPSG:32632", transform=transform, **shape
+    ) as raster:
+        raster.write(ground(x, y) + 0.0 * x, 1)
+    return folder

@@ -6,7 +6,7 @@ function pick(first) {
   for (let p = first; p >= 0; p = data.next[p]) path.push(p);
   byId("section-title").textContent = `Long section from pipe ${pipe.pipe[first]} to outfall ${pipe.to[path[path.length - 1]]}`;
   drawSection(byId("section"), path);
-  plan.highlight({ path });
+  plan.highlight({ path, marked: -1 });
 }
 
 function pickAndShow(first) {
@@ -32,9 +32,16 @@ byId("colour").onchange = (event) => plan.colour(event.target.value);
 byId("zoom-in").onclick = () => plan.zoom(1.6);
 byId("zoom-out").onclick = () => plan.zoom(1 / 1.6);
 byId("fit").onclick = plan.fit;
-plan.colour("diameter");
+for (const button of document.querySelectorAll(".place"))
+  button.onclick = () => {
+    pick(+button.dataset.pipe);
+    plan.show(+button.dataset.pipe, +button.dataset.node);
+    byId("plan-section").scrollIntoView();
+  };
+plan.colour("depth");
 pick(data.first);
 schedule("violations", data.violations, (row) => pickAndShow(pipe.pipe.indexOf(data.violations[0].cells[row])));
+schedule("stations", data.stations, (row) => pickAndShow(pipe.pipe.indexOf(data.stations[1].cells[row])));
 schedule("quantities", data.quantities);
 schedule("pipes", data.pipes, pickAndShow, broken);
 schedule("manholes", data.manholes);

@@ -26,7 +26,9 @@ function schedule(id, columns, onPick, marked = new Set()) {
   const home = document.getElementById(id);
   if (!home) return;
   const everything = columns[0].cells.map((_, row) => row);
-  const sparse = (column) => /^(cut|pump_height|drop_height|outfall_lift)$/.test(column.key);
+  const sparse = (column) => /^(cut|rising_main|pump_height|drop_height|outfall_lift)$/.test(column.key);
+  const profiled = Object.keys(data.between).length > 0;
+  columns = columns.filter((column) => profiled || !/^(least|greatest)_cover$/.test(column.key));
   columns = columns.filter((column) => !sparse(column) || column.cells.some(Boolean));
   let rows = everything, first = 0;
   const controls = add(home, "div", "", { class: "controls" }), table = add(add(home, "div", "", { class: "scroll" }), "table");

@@ -1,0 +1,81 @@
+"""ground.csv: the ground between manholes, and the route of a rising main."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from gpusewer.errors import did_you_mean
+from gpusewer.io.grids import guard, write_csv
+from gpusewer.io.table import Table
+from gpusewer.model.ground import Profiles
+from gpusewer.model.network import Links, Nodes
+
+GROUND_FILE = "ground.csv"
+_AT_END = 0.05  # m; surveys are rounded, so a point this near to a manhole is that manhole
+_SAME_LEVEL = 0.05  # m
+_STEEPEST = 20.0  # m/m from either manhole; beyond any cliff, and so a wrong unit or a no-data value
+
+
+def read_profiles(table: Table, nodes: Nodes, links: Links) -> Profiles:
+    """Rows may come in any order, and need not hold the ends of their pipe."""
+    names = table.values("pipe")
+    link = np.array([links.index.get(name, -1) for name in names])
+    for row in np.flatnonzero(link < 0):
+        table.fail(row, f'pipe "{names[row]}" is not in the pipe table.{did_you_mean(names[row], links.names)}')
+    x, y = (table.values(key) if key in table else np.full(len(table), np.nan) for key in ("x", "y"))
+    for row in np.flatnonzero(np.isnan(x) != np.isnan(y)):
+        table.fail(row, 'give both "x_m" and "y_m", or neither')
+    given = Profiles(link, table.values("chainage"), table.values("ground"), x, y)
+    _check_fit(table, given, nodes, links)
+    order = np.lexsort((given.chainage, link))
+    repeats = (np.diff(link[order]) == 0) & (np.diff(given.chainage[order]) == 0)
+    for row in order[1:][repeats & (np.diff(given.ground[order]) != 0)]:
+        table.fail(row, f"pipe {names[row]} has two ground levels at chainage {given.chainage[row]:g} m")
+    return with_ends(given, nodes, links)
+
+
+def _check_fit(table: Table, given: Profiles, nodes: Nodes, links: Links) -> None:
+    length = links.length[given.link]
+    for row in np.flatnonzero((given.chainage < -_AT_END) | (given.chainage > length + _AT_END)):
+        name = links.names[given.link[row]]
+        table.fail(row, f"chainage {given.chainage[row]:g} m is not on pipe {name}, which is {length[row]:g} m long")
+    for ends, distance in ((links.start, given.chainage), (links.end, length - given.chainage)):
+        node = ends[given.link]
+        allowed = np.where(distance <= _AT_END, _SAME_LEVEL, _SAME_LEVEL + _STEEPEST * distance)
+        for row in np.flatnonzero(np.abs(given.ground - nodes.ground[node]) > allowed):
+            table.fail(
+                row,
+                f"the ground is at {given.ground[row]:g} m here, but at {nodes.ground[node[row]]:g} m at node"
+                f" {nodes.names[node[row]]}, {max(distance[row], 0):g} m away. Chainage counts from the"
+                f' "from" node of pipe {links.names[given.link[row]]}.',
+            )
+
+
+def with_ends(given: Profiles, nodes: Nodes, links: Links) -> Profiles:
+    """The points in order and once each, with the ends of each link taken from its nodes."""
+    inner = (given.chainage > _AT_END) & (given.chainage < links.length[given.link] - _AT_END)
+    known = np.unique(given.link)
+    unplaced = np.full(2 * len(known), np.nan)
+    link = np.concatenate([given.link[inner], known, known])
+    chainage = np.concatenate([given.chainage[inner], np.zeros(len(known)), links.length[known]])
+    ground = np.concatenate([given.ground[inner], nodes.ground[links.start[known]], nodes.ground[links.end[known]]])
+    x = np.concatenate([given.x[inner], unplaced])
+    y = np.concatenate([given.y[inner], unplaced])
+    order = np.lexsort((chainage, link))
+    order = order[(np.diff(link[order], prepend=-1) != 0) | (np.diff(chainage[order], prepend=-1) != 0)]
+    return Profiles(link[order], chainage[order], ground[order], x[order], y[order])
+
+
+def write_profiles(folder: Path, profiles: Profiles, links: Links) -> None:
+    if not len(profiles):
+        return
+    names = [guard(name) for name in links.names]
+    figures = {"chainage_m": profiles.chainage, "ground_m": profiles.ground, "x_m": profiles.x, "y_m": profiles.y}
+    columns: dict[str, Iterable[str]] = {"pipe": [names[link] for link in profiles.link.tolist()]}
+    for header, values in figures.items():
+        if not np.isnan(values).all():
+            columns[header] = ["" if value != value else f"{value:.15g}" for value in values.tolist()]
+    write_csv(folder / GROUND_FILE, columns)

@@ -1,0 +1,35 @@
+import pytest
+
+import gpusewer
+from gpusewer.corridor import Corridor
+from gpusewer.model.tree import Tree
+from gpusewer.report.comparison import compare
+from gpusewer.sizing.conventional import conventional_levels
+from tests.support import FIXED
+from tests.support.problems import RULES, line, make_problem
+
+
+def test_the_smallest_pipe_that_works_and_a_pump_at_the_limit(tmp_path):
+    rules = RULES | {"min_velocity": None, "min_slope": 0.004, "pumps": True, "max_cover": 2.1}
+    problem = make_problem(tmp_path, *line([10] * 6, length=100, inflow=6), rules)
+    levels = conventional_levels(Corridor.of(Tree.fixed(problem)), 0.004)
+    # At 0.4 % and a fill of 0.82, 200 mm carries 20.7 L/s.
+    assert levels.size.tolist() == [0, 0, 0, 1, 1]
+    assert levels.pumped.tolist() == [False, False, True, False, True]
+
+
+@pytest.mark.parametrize("name", FIXED)
+def test_it_is_a_fair_rival_on_the_benchmarks(compiler, name):
+    problem = gpusewer.load(name)
+    rival, best = compare(problem), gpusewer.optimize(problem).cost
+    assert not rival.broken
+    assert best * (1 - 1e-9) <= rival.cost < 1.45 * best
+
+
+def test_no_saving_is_shown_against_a_design_that_breaks_a_rule(tmp_path, cli):
+    nodes, pipes = line([20, 19, 15, 14], length=50)
+    pipes[0]["lock_diameter_mm"] = 400
+    nodes[2]["min_invert_m"] = 13.55
+    make_problem(tmp_path / "problem", nodes, pipes, RULES | {"max_drop": 0, "max_slope": 0.05})
+    summary = cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
+    assert ("cheaper" in summary) == (not compare(gpusewer.load(tmp_path / "problem")).broken)
