@@ -154,9 +154,9 @@ def _structures(s: Survey) -> Iterator[Limit]:
         most = np.full(len(tree), getattr(rules, rule))
         yield Limit(rule, height, most, most - height, slack, end)
     if s.problem.pumps_need_flow:
-        idle = ~s.wet & (s.main | (rules.pumps & (s.pumped | s.lifted_out)))
-        nothing = np.zeros(len(tree))
-        yield Limit("idle_pump", nothing, nothing, _only(idle, nothing - 1))
+        no_flow = np.zeros(len(tree))
+        for built, end in ((s.main | (s.pumped & rules.pumps), "up"), (s.lifted_out & rules.pumps, "down")):
+            yield Limit("idle_pump", no_flow, no_flow, _only(built & ~s.wet, no_flow - 1), end=end)
 
 
 def _rising_mains(s: Survey) -> Iterator[Limit]:

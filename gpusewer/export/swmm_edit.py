@@ -10,10 +10,10 @@ from gpusewer.audit.survey import Survey
 from gpusewer.errors import InputError
 from gpusewer.export.names import SwmmNames
 from gpusewer.export.swmm_new import manning_n
-from gpusewer.export.swmm_station import DUTY_DEPTH, SEALED, Station
+from gpusewer.export.swmm_station import ModelUnits, Station, cell_text, well_floor
 from gpusewer.model.units import INCH
 from gpusewer.swmm.model import LEVEL_TOKENS, Link, Model, Node
-from gpusewer.swmm.text import InputFile, Row, quoted
+from gpusewer.swmm.text import InputFile, Row, quoted, section_of
 
 _MAIN_ROUGHNESS_MM = 0.3  # for a model whose force mains follow Darcy-Weisbach; about a Hazen-Williams C of 120
 
@@ -73,34 +73,25 @@ class _Editor:
             self.file.add("COORDINATE", "COORDINATES", " ".join([name, *place]))
         return name, invert
 
-    def station(self, node: Node, pipe: int) -> tuple[str, float]:
-        """Makes the node a wet well with a pump. Returns the sealed node that it delivers to, and its invert."""
-        s, file, station = self.s, self.file, Station.of(self.s, pipe)
-        well, invert = quoted(node.row.tokens[0]), float(s.invert_up[pipe])
+    def add(self, header: str, cells: tuple[str | float, ...]) -> None:
+        self.file.add(section_of(header), header, " ".join(map(cell_text, cells)))
+
+    def station(self, pipe: int, end: tuple[str, float]) -> tuple[tuple[str, float], tuple[str, float]]:
+        """Makes the main's first node a wet well with a pump. Returns the main's new ends, with their inverts."""
+        s, node, model = self.s, self.nodes[self.s.tree.up[pipe]], self.model
+        units = ModelUnits(model.length_unit, model.flow_unit, model.offsets_are_levels)
+        station = Station(s, pipe, quoted(node.row.tokens[0]), self.node_names, self.link_names)
         if node.kind == "JUNC":
-            floor = min(station.floor, node.invert) if self.kept_ends[node] else station.floor
-            levels = (
-                self.length(floor),
-                self.length(s.problem.nodes.ground[s.tree.up[pipe]] - floor),
-                self.length(DUTY_DEPTH),
-            )
-            file.lines[node.row.line] = file.newline
-            area = station.area / self.model.length_unit**2
-            file.add("STORAGE", "STORAGE", f"{well} {' '.join(levels)} FUNCTIONAL 0 0 {area:.6g} 0 0")
-        name, pump = self.node_names.claim(f"{well}.main"), self.link_names.claim(f"{well}.pump")
-        curve = SwmmNames(row.tokens[0] for row in file.sections["CURVE"]).claim(pump)
-        file.add(
-            "JUNC",
-            "JUNCTIONS",
-            f"{name} {self.length(invert)} {self.length(s.diameter[pipe])} 0 {self.length(SEALED)} 0",
-        )
-        file.add("PUMP", "PUMPS", f"{pump} {well} {name} {curve} ON 0 0")
-        for point, (water, flow) in enumerate(station.curve):
-            kind = "" if point else "PUMP4"
-            file.add("CURVE", "CURVES", f"{curve} {kind} {self.length(water)} {flow / self.model.flow_unit:.6g}")
-        if place := self.coordinates.get(node.row.key):
-            file.add("COORDINATE", "COORDINATES", " ".join([name, *place]))
-        return name, invert
+            self.file.lines[node.row.line] = self.file.newline
+            floor = well_floor(s, pipe)
+            self.add(*station.well_row(min(floor, node.invert) if self.kept_ends[node] else floor, units))
+        curve = SwmmNames(row.tokens[0] for row in self.file.sections["CURVE"]).claim(station.pump)
+        for header, cells in station.rows(*end, curve, units):
+            self.add(header, cells)
+        for name, beside in ((station.outlet, node), (station.chamber, self.nodes[s.tree.down[pipe]])):
+            if place := self.coordinates.get(beside.row.key):
+                self.add("COORDINATES", (name, *place))
+        return (station.outlet, s.invert_up[pipe]), (station.chamber, s.invert_down[pipe])
 
     def force_main(self, section: Row) -> None:
         by_roughness = self.file.option("FORCE_MAIN_EQUATION", "H-W") == "D-W"
@@ -117,7 +108,7 @@ class _Editor:
         lifted = s.lifted_out | (s.pumped[tree.next_pipe] & ~s.at_outfall)
         np.minimum.at(lowest, tree.down[~lifted], s.invert_down[~lifted])
         for pipe in np.flatnonzero(s.main).tolist():
-            lowest[tree.up[pipe]] = Station.of(s, pipe).floor
+            lowest[tree.up[pipe]] = well_floor(s, pipe)
         at, wells = [], {}
         for place, (node, ground) in enumerate(zip(self.nodes, s.problem.nodes.ground.tolist(), strict=True)):
             stays = tree.outfall[place] and lowest[place] > node.invert - 1e-6
@@ -127,8 +118,9 @@ class _Editor:
             if pipes := [pipe for pipe in tree.arrivals[place] if lifted[pipe]]:
                 wells[place] = self.wet_well(node, float(s.invert_down[pipes].min()), ground)
         for pipe, (link, n) in enumerate(zip(self.links, manning_n(s).tolist(), strict=True)):
-            start = self.station(self.nodes[tree.up[pipe]], pipe) if s.main[pipe] else at[tree.up[pipe]]
-            ends = start, wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
+            ends = at[tree.up[pipe]], wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
+            if s.main[pipe]:
+                ends = self.station(pipe, ends[1])
             for token, (name, invert), level in zip(
                 (1, 2), ends, (s.invert_up[pipe], s.invert_down[pipe]), strict=True
             ):

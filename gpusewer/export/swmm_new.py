@@ -14,10 +14,11 @@ import numpy as np
 from gpusewer.audit.flow import section
 from gpusewer.audit.survey import Survey
 from gpusewer.export.names import SwmmNames
-from gpusewer.export.swmm_station import DUTY_DEPTH, MANNING_N, SEALED, Station
-from gpusewer.report.geometry import positions
+from gpusewer.export.swmm_station import MANNING_N, ModelUnits, Station, cell_text, well_floor
+from gpusewer.report.geometry import bends, positions
 
 _START = datetime.datetime(2000, 1, 1)
+_UNITS = ModelUnits(length=1.0, flow=1e-3, offsets_are_levels=True)
 _ORDER = (
     "TITLE",
     "OPTIONS",
@@ -26,11 +27,13 @@ _ORDER = (
     "STORAGE",
     "CONDUITS",
     "PUMPS",
+    "WEIRS",
     "XSECTIONS",
     "INFLOWS",
     "CURVES",
     "REPORT",
     "COORDINATES",
+    "VERTICES",
 )
 
 
@@ -54,7 +57,9 @@ class NewModel:
         self.conduits = [self._link_names.claim(name) for name in tree.names]
         self.manholes: dict[str, str] = {}  # each junction with the node that it stands for
         self._inverts: dict[str, float] = {}
+        self._bends = bends(tree)
         ends: dict[int, str] = {}
+        stations: dict[int, Station] = {}
         starts, water = {}, s.fill * s.diameter
         for pipe, node in enumerate(tree.up.tolist()):
             feeders, name = tree.feeders[pipe], own[node]
@@ -62,7 +67,7 @@ class NewModel:
                 name = self._node_names.claim(f"{name}.{self.conduits[pipe]}")
             end = self._wet_well(node, name, feeders) if s.pumped[pipe] else name
             if s.main[pipe]:
-                starts[pipe] = self._station(name, node, pipe)
+                stations[pipe] = self._well(name, node, pipe)
             else:
                 self._junction(name, node, s.invert_up[pipe], water[pipe], s.invert_up[pipe] + s.diameter[pipe])
                 starts[pipe] = name
@@ -77,7 +82,7 @@ class NewModel:
         for pipe, (name, n) in enumerate(zip(self.conduits, manning_n(s).tolist(), strict=True)):
             self._rename_note("CONDUITS", name, tree.names[pipe])
             if s.main[pipe]:
-                self._force_main(name, pipe, starts[pipe], ends[pipe])
+                self._force_main(name, stations[pipe], ends[pipe])
                 continue
             self._add(
                 "CONDUITS",
@@ -95,12 +100,7 @@ class NewModel:
         self._options()
 
     def _add(self, section: str, *cells: str | float) -> None:
-        self.rows[section].append(
-            " ".join(
-                f"{cell if isinstance(cell, str) else np.format_float_positional(float(cell), 6, trim='-'):<12}"
-                for cell in cells
-            ).rstrip()
-        )
+        self.rows[section].append(" ".join(f"{cell_text(cell):<12}" for cell in cells).rstrip())
 
     def _rename_note(self, section: str, name: str, original: str) -> None:
         if name != original:
@@ -128,42 +128,26 @@ class NewModel:
         self._add("PUMPS", self._link_names.claim(f"{outlet}.pump"), name, outlet, "*", "ON", 0, 0)
         return name
 
-    def _station(self, well: str, node: int, pipe: int) -> str:
-        """The wet well and the pump. Returns the sealed node that the pump delivers to."""
-        s, station, nodes = self.s, Station.of(self.s, pipe), self.s.problem.nodes
-        self.manholes[well], self._inverts[well] = nodes.names[node], station.floor
-        self._rename_note("STORAGE", well, nodes.names[node])
-        depth = nodes.ground[node] - station.floor
-        self._add("STORAGE", well, station.floor, depth, DUTY_DEPTH, "FUNCTIONAL", 0, 0, station.area, 0, 0)
-        self._add("COORDINATES", well, *self.place[node])
-        delivery, pump = self._node_names.claim(f"{well}.main"), self._link_names.claim(f"{well}.pump")
-        self._sealed(delivery, s.invert_up[pipe], s.diameter[pipe], self.place[node])
-        self._add("PUMPS", pump, well, delivery, pump, "ON", 0, 0)
-        for point, (water, flow) in enumerate(station.curve):
-            self._add("CURVES", pump, "" if point else "PUMP4", water, 1000 * flow)
-        return delivery
+    def _well(self, name: str, node: int, pipe: int) -> Station:
+        station, floor = Station(self.s, pipe, name, self._node_names, self._link_names), well_floor(self.s, pipe)
+        self.manholes[name], self._inverts[name] = self.s.problem.nodes.names[node], floor
+        self._rename_note("STORAGE", name, self.manholes[name])
+        header, cells = station.well_row(floor, _UNITS)
+        self._add(header, *cells)
+        self._add("COORDINATES", name, *self.place[node])
+        return station
 
-    def _sealed(self, name: str, invert: float, diameter: float, place: np.ndarray) -> None:
-        """A main starts empty: the engine answers a full one with a surge, and loses water in it."""
-        self._add("JUNCTIONS", name, invert, diameter, 0, SEALED, 0)
-        self._add("COORDINATES", name, *place)
-
-    def _force_main(self, name: str, pipe: int, start: str, end: str) -> None:
-        """In two conduits where it passes a crest, so that the engine's head includes that."""
-        s, tree, crest = self.s, self.s.tree, Station.of(self.s, pipe).crest
-        arrival = max(s.invert_down[pipe], self._inverts[end])
-        legs = [(name, start, end, 1.0, s.invert_up[pipe], arrival)]
-        if crest:
-            top, beyond = self._node_names.claim(f"{name}.crest"), self._link_names.claim(f"{name}.beyond")
-            place = (1 - crest.share) * self.place[tree.up[pipe]] + crest.share * self.place[tree.down[pipe]]
-            self._sealed(top, crest.invert, s.diameter[pipe], place)
-            legs = [
-                (name, start, top, crest.share, s.invert_up[pipe], crest.invert),
-                (beyond, top, end, 1 - crest.share, crest.invert, arrival),
-            ]
-        for leg, first, last, share, *levels in legs:
-            self._add("CONDUITS", leg, first, last, share * tree.length[pipe], MANNING_N, *levels, 0, 0)
-            self._add("XSECTIONS", leg, "FORCE_MAIN", s.diameter[pipe], s.problem.rules.mains.hazen_williams_c, 0, 0, 1)
+    def _force_main(self, name: str, station: Station, end: str) -> None:
+        s, pipe = self.s, station.pipe
+        for header, cells in station.rows(end, self._inverts[end], station.pump, _UNITS):
+            self._add(header, *cells)
+        levels = s.invert_up[pipe], s.invert_down[pipe]
+        self._add("CONDUITS", name, station.outlet, station.chamber, s.tree.length[pipe], MANNING_N, *levels, 0, 0)
+        self._add("XSECTIONS", name, "FORCE_MAIN", s.diameter[pipe], s.problem.rules.mains.hazen_williams_c, 0, 0, 1)
+        self._add("COORDINATES", station.outlet, *self.place[s.tree.up[pipe]])
+        self._add("COORDINATES", station.chamber, *self.place[s.tree.down[pipe]])
+        for x, y, _ in self._bends.get(pipe, ()):
+            self._add("VERTICES", name, x, y)
 
     def _options(self) -> None:
         s, tree = self.s, self.s.tree

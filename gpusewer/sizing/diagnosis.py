@@ -33,6 +33,7 @@ _NEEDS = {
     "m": "an invert of {value:.3f} m at node {node}; {rule} is {limit:.3f} m",
     "junction": "a pump at node {node}, and the rules allow none",
     "pump": "a pump at node {node}, where no_pump forbids one",
+    "idle_pump": "a pump at node {node}, and none is built for a pipe that no water reaches",
 }
 
 
@@ -73,7 +74,7 @@ class _Trial:
             return ""
         _, _, pipe, limit = min(broken, key=lambda each: each[:2])
         node, place = _where(survey, int(pipe), limit.end)
-        wording = _NEEDS[limit.rule.rpartition("_")[2]]
+        wording = _NEEDS.get(limit.rule) or _NEEDS[limit.rule.rpartition("_")[2]]
         needs = wording.format(
             value=limit.value[pipe], limit=limit.limit[pipe], node=node, place=place, rule=limit.rule
         )

@@ -81,7 +81,7 @@ class InputFile:
         for number, line in enumerate(self.lines):
             tokens = [token.strip('"') for token in _TOKEN.findall(line.partition(";")[0])]
             if tokens and tokens[0].startswith("["):
-                section = next((name for name in _SECTIONS if tokens[0].upper().startswith(name, 1)), "")
+                section = section_of(tokens[0][1:])
             elif tokens and section:
                 self.sections[section].append(Row(source, number, tokens))
             if tokens:
@@ -123,6 +123,11 @@ class InputFile:
                 line + self.newline for line in self._added[after]
             )
         return "".join(parts).encode(self.encoding, "surrogateescape")
+
+
+def section_of(header: str) -> str:
+    """The key in `sections` for a header without its brackets; empty for one that is not read."""
+    return next((name for name in _SECTIONS if header.upper().startswith(name)), "")
 
 
 def quoted(name: str) -> str:

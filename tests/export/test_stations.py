@@ -13,8 +13,9 @@ import swmm_api
 from swmm.toolkit import solver
 
 import gpusewer
+from gpusewer.export.verification import run_verification
 from tests.export.test_formats import exported
-from tests.support.problems import RISING, RULES, make_problem
+from tests.support.problems import RISING, RULES, line, make_problem
 from tests.support.sources import swmm_text
 
 EAST, NORTH = 500_000, 5_700_000
@@ -83,15 +84,16 @@ def engine_report(path):
 
 def test_swmm_has_a_wet_well_a_pump_and_a_force_main_that_run(tmp_path, pumped):
     model = swmm_api.read_inp_file(path := exported(pumped, tmp_path / "a.inp"), encoding="utf-8")
-    ((well, _),), ((name, pump),) = model.STORAGE.items(), model.PUMPS.items()
-    assert (pump.from_node, model.XSECTIONS["main"].shape) == (well, "FORCE_MAIN")
+    ((name, pump),) = model.PUMPS.items()
+    assert pump.from_node in model.STORAGE
+    assert (model.CONDUITS["main"].from_node, model.XSECTIONS["main"].shape) == (pump.to_node, "FORCE_MAIN")
     report = engine_report(path)
     assert "No nodes were flooded" in path.with_suffix(".rpt").read_text(encoding="utf-8")
     assert abs(report.flow_routing_continuity["Continuity Error (%)"]) < 1
     assert report.link_flow_summary.loc["cliff"].iloc[1] == pytest.approx(3.02, rel=0.06)
-    # The engine finds the pressure that lifts the water over the crest, with the friction of the 200 m up to it.
-    pressure = report.node_depth_summary.loc[pump.to_node, "Reported_Max_Depth_Meters"]
-    assert pressure == pytest.approx(25 - 8.92 + pumped._audit._survey.friction[0] * 2 / 3, abs=0.5)
+    # The engine finds the pressure that lifts the water over the crest, and its own friction.
+    pressure = report.node_depth_summary.loc[pump.to_node].iloc[1]
+    assert pressure == pytest.approx(25 - 8.92 + pumped._audit._survey.friction[0], abs=0.2)
     assert name in report.link_flow_summary.index
 
 
@@ -100,11 +102,11 @@ def test_a_main_that_is_marked_in_a_model_from_swmm(tmp_path, cli, units):
     (tmp_path / "m.inp").write_text(swmm_text(units), encoding="utf-8")
     assert cli("init", tmp_path / "m.inp", "--out", tmp_path / "p").status == 0
     head, *lines = (tmp_path / "p" / "pipes.csv").read_text(encoding="utf-8-sig").splitlines()
-    marked = [f"{head},rising_main", *(f"{line},{line.startswith('b,')}" for line in lines)]
+    marked = [f"{head},rising_main", *(f"{row},{row.startswith('b,')}" for row in lines)]
     (tmp_path / "p" / "pipes.csv").write_text("\n".join(marked), encoding="utf-8")
     path = exported(gpusewer.optimize(gpusewer.load(tmp_path / "p")), tmp_path / "new.inp")
     model = swmm_api.read_inp_file(path, encoding="utf-8")
-    assert (list(model.STORAGE), len(model.PUMPS), model.XSECTIONS["b"].shape) == (["1E5"], 1, "FORCE_MAIN")
+    assert (next(iter(model.STORAGE)), len(model.PUMPS), model.XSECTIONS["b"].shape) == ("1E5", 1, "FORCE_MAIN")
     assert abs(engine_report(path).flow_routing_continuity["Continuity Error (%)"]) < 2
     assert "No nodes were flooded" in path.with_suffix(".rpt").read_text(encoding="utf-8")
 
@@ -131,3 +133,23 @@ def test_figures(pumped):
     assert len(plan.collections[1].get_segments()[0]) == 3
     section = gpusewer.plot_section(pumped.problem, pumped.design)
     assert section.lines[0].get_ydata().tolist() == [11, 10.1, 10, 26, 20, 8]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_mains_of_any_length_head_and_rate_run_steadily(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    length, inflow = np.exp(random.uniform(np.log([40, 0.3]), np.log([3000, 200]))).tolist()
+    climb = min(length * random.uniform(0.005, 0.2), 45)
+    end = 10 + climb * (1, 0.5, -0.2)[seed % 3]
+    nodes, pipes = line([11, 10, end, end - 1][: 3 + seed % 2], inflow=inflow)
+    pipes[1] |= {"rising_main": True, "length_m": length}
+    rules = RULES | {
+        "diameters_mm": [200, 400, 600, 900],
+        "min_velocity": None,
+        "min_slope": 0.004,
+        "junction": "crown",
+    }
+    crest = [{"pipe": "p1", "chainage_m": length / 2, "ground_m": 10 + climb}]
+    found = run_verification(gpusewer.optimize(make_problem(tmp_path, nodes, pipes, rules, ground=crest))._audit)
+    assert found.faults == []
+    assert [pipe.swmm_flow for pipe in found.pipes] == pytest.approx([pipe.flow for pipe in found.pipes], rel=0.01)

@@ -40,7 +40,7 @@ def test_the_optimiser_chooses_among_digging_lifting_and_a_main(tmp_path, compil
         return int(s.pumped.sum()), int(s.main.sum())
 
     assert built("dig", RISING | {"pump": 1e6}, max_cover=12) == (0, 0)
-    assert built("lift", RISING | {"rising_main": 5000}, max_cover=6.5) == (1, 0)
+    assert built("lift", RISING | {"rising_main": 5000}, max_cover=6.5) == (2, 0)
     assert built("main", RISING | {"rising_main": 60}, max_cover=6.5) == (0, 1)
 
 
@@ -122,7 +122,7 @@ def test_no_pump_for_a_dry_pipe(tmp_path, method):
 def test_a_lift_of_centimetres_is_a_last_resort(tmp_path, host):
     def lift(name, sizes, version):
         nodes, pipes = line([10, 10], length=100, inflow=25)
-        nodes[1]["outfall_level_m"] = 8.15
+        nodes[1]["outfall_level_m"] = 8.27
         rules = RULES | {"pumps": True, "diameters_mm": sizes}
         problem = make_problem(tmp_path / name, nodes, pipes, rules, RISING | {"pump": 10}, format=version)
         return gpusewer.optimize(problem, backend=host)._audit._survey.outfall_lift[0]

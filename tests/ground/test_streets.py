@@ -50,13 +50,8 @@ def test_curves_and_near_junctions_give_no_tiny_spans(tmp_path, design):
     site.assert_buildable()
     assert min(map(site.length, site.pipes)) >= 10
     drawn = shapely.MultiLineString([ORIGIN + np.array(street) for street in streets])
-    assert (
-        max(
-            drawn.distance(shapely.LineString([site.place[p["from"]], site.place[p["to"]]]).centroid)
-            for p in site.pipes
-        )
-        < 3
-    )
+    for pipe in site.pipes:  # within half a road's width
+        assert drawn.distance(shapely.Point((site.place[pipe["from"]] + site.place[pipe["to"]]) / 2)) < 4
 
 
 def test_open_ground_and_empty_streets_get_a_pipe_only_for_water(tmp_path, design):

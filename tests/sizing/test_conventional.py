@@ -10,10 +10,10 @@ from tests.support.problems import RULES, line, make_problem
 
 
 def test_the_smallest_pipe_that_works_and_a_pump_at_the_limit(tmp_path):
-    rules = RULES | {"min_velocity": None, "min_slope": 0.004, "pumps": True, "max_cover": 2.1}
-    problem = make_problem(tmp_path, *line([10] * 6, length=100, inflow=6), rules)
-    levels = conventional_levels(Corridor.of(Tree.fixed(problem)), 0.004)
-    # At 0.4 % and a fill of 0.82, 200 mm carries 20.7 L/s.
+    rules = RULES | {"min_velocity": None, "min_slope": 0.004, "pumps": True, "max_cover": 2.1, "junction": "crown"}
+    problem = make_problem(tmp_path, *line([10] * 6, length=100, inflow=5.5), rules)
+    levels = conventional_levels(Corridor.of(Tree.fixed(problem)), 0.00401)
+    # At 0.4 % and a fill of 0.82, 200 mm carries 20.7 L/s. The grade is a hair more, as the least slope is 0.4 % too.
     assert levels.size.tolist() == [0, 0, 0, 1, 1]
     assert levels.pumped.tolist() == [False, False, True, False, True]
 

@@ -134,6 +134,8 @@ def real_problem(folder, seed, layout="fixed", count=7, extra=2, **rules):
     for place in random.choice(count, 2, replace=False):
         pipes[place]["rising_main"] = True
     pipes[seed % count] |= {"waived_max_cover_m": 4.5, "waived_max_slope": 0.05, "waived_max_head_m": 9}
+    for pipe in pipes[count:] if layout == "fixed" else ():
+        pipe["inflow_lps"] = 2
     if seed % 2:
         nodes[0]["outfall_level_m"] = nodes[0]["ground_m"] - 1.9
     if layout != "fixed":

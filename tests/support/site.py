@@ -26,7 +26,7 @@ class Site:
             self._levels, self._to_cell = raster.read(1).astype(float), ~raster.transform
 
     def ground(self, points):
-        columns, lines = self._to_cell * tuple(points.T)
+        columns, lines = np.reshape(self._to_cell, (3, 3))[:2] @ [*points.T, np.ones(len(points))]
         return map_coordinates(self._levels, [lines - 0.5, columns - 0.5], order=1, mode="nearest")
 
     def length(self, pipe):
