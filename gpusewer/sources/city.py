@@ -1,20 +1,22 @@
-"""Made-up cities: a street grid on rolling ground, the same for one seed."""
+"""Made-up cities: a street grid on rolling ground, the same for one seed in every release."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+import tomllib
 from pathlib import Path
 
 import numpy as np
 
 from gpusewer.errors import InputError, choose
+from gpusewer.io.assemble import assemble
+from gpusewer.io.schema import parse_keys
 from gpusewer.io.table import MAX_ROWS
+from gpusewer.model.ground import Profiles
 from gpusewer.model.network import Links, Nodes
 from gpusewer.model.problem import Problem
-from gpusewer.sources.draft import Draft, Request
-from gpusewer.sources.presets import load_preset
 
+_RULES = Path(__file__).with_name("city.toml")
 _BLOCK = 80.0  # m
 _TILT = 0.002  # towards the outfall
 _HILLS = ((4000, 5.0), (1500, 2.5), (600, 0.8))  # wavelength and height, m
@@ -23,7 +25,7 @@ _CLIMB = 300  # m of detour that a fixed layout accepts to avoid a metre of rise
 
 
 def generate_city(pipes: int, seed: int = 1, layout: str = "fixed") -> Problem:
-    """A problem with this many links, one outfall and the default rules, which allow pumps."""
+    """A problem with this many links, one outfall, and generic rules that allow pumps."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 
@@ -57,5 +59,7 @@ def generate_city(pipes: int, seed: int = 1, layout: str = "fixed") -> Problem:
         end=end,
         length=np.hypot(x[start] - x[end], y[start] - y[end]).round(2),
     )
-    problem = Draft(Path("city"), nodes, links, layout).problem(Request(load_preset("default")))
-    return replace(problem, name=f"City of {pipes:,} pipes, seed {seed}")
+    document = tomllib.loads(_RULES.read_text(encoding="utf-8"))
+    document["name"] = f"City of {pipes:,} pipes, seed {seed}"
+    document["network"] = {"nodes": "nodes.csv", "pipes": "pipes.csv", "layout": layout}
+    return assemble(parse_keys(document, "city"), nodes, links, "city", {}, Profiles.none())

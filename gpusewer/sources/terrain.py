@@ -54,8 +54,8 @@ class Terrain:
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
         """Row and column, whole at the centre of a cell."""
-        columns, rows = self._to_cell * tuple(self.frame.convert(points, self._crs, inverse=True).T)
-        return np.column_stack([rows, columns]) - 0.5
+        to_cell = np.reshape(self._to_cell, (3, 3))[[1, 0]]
+        return self.frame.convert(points, self._crs, inverse=True) @ to_cell[:, :2].T + to_cell[:, 2] - 0.5  # type: ignore[no-any-return]
 
     def _covers(self, cell: np.ndarray) -> np.ndarray:
         return ((cell > -_FILL_CELLS) & (cell < self._size - 1 + _FILL_CELLS)).all(axis=1)  # type: ignore[no-any-return]

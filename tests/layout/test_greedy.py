@@ -48,7 +48,9 @@ def test_labels_refuse_what_they_cannot_size(tmp_path, compiler):
         gpusewer.optimize(real_problem(tmp_path, 0, "all-links"), parameters={"sizing": "labels"})
 
 
-def test_a_run_of_format_1_on_a_large_network_goes_on_with_its_own_search(tmp_path, compiler):
+@pytest.mark.parametrize("generated", [False, True])
+def test_a_run_of_format_1_on_a_city_goes_on_with_its_own_search(tmp_path, compiler, generated):
     stored = ROOT / "tests" / "stored" / "format-1-large"
-    result = gpusewer.optimize(gpusewer.load(stored), resume=shutil.copy(stored / "half-way.npz", tmp_path))
+    city = gpusewer.generate_city(320, layout="all-links") if generated else gpusewer.load(stored)
+    result = gpusewer.optimize(city, resume=shutil.copy(stored / "half-way.npz", tmp_path))
     assert (result.evaluations, result.cost) == (8000, pytest.approx(float((stored / "cost.txt").read_text())))

@@ -6,6 +6,7 @@ from gpusewer.model.tree import Tree
 from gpusewer.report.comparison import compare
 from gpusewer.sizing.conventional import conventional_levels
 from tests.support import FIXED
+from tests.support.level_search import SmallTree
 from tests.support.problems import RULES, line, make_problem
 
 
@@ -26,10 +27,10 @@ def test_it_is_a_fair_rival_on_the_benchmarks(compiler, name):
     assert best * (1 - 1e-9) <= rival.cost < 1.45 * best
 
 
-def test_no_saving_is_shown_against_a_design_that_breaks_a_rule(tmp_path, cli):
-    nodes, pipes = line([20, 19, 15, 14], length=50)
-    pipes[0]["lock_diameter_mm"] = 400
-    nodes[2]["min_invert_m"] = 13.55
-    make_problem(tmp_path / "problem", nodes, pipes, RULES | {"max_drop": 0, "max_slope": 0.05})
+@pytest.mark.parametrize(("seed", "breaks_a_rule"), [(8, False), (16, True)])
+def test_no_saving_is_shown_against_a_design_that_breaks_a_rule(tmp_path, cli, compiler, seed, breaks_a_rule):
+    SmallTree.seeded(seed).problem(tmp_path / "problem")
     summary = cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
-    assert ("cheaper" in summary) == (not compare(gpusewer.load(tmp_path / "problem")).broken)
+    report = (tmp_path / "result" / "report.html").read_text(encoding="utf-8")
+    assert ("No saving is shown" in summary) == breaks_a_rule
+    assert ("% cheaper" in summary) == ("% cheaper" in report) == (not breaks_a_rule)

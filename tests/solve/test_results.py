@@ -110,6 +110,21 @@ def test_what_format_1_stored_still_opens(tmp_path):
     assert len(list(tmp_path.iterdir())) == 9
 
 
+def test_what_format_2_stored_still_opens(tmp_path, compiler):
+    stored = STORED.with_name("format-2")
+    summary = json.loads((stored / "result" / "summary.json").read_text())
+    result = gpusewer.load_result(stored / "result")
+    audit = gpusewer.check(result.problem, result.design)
+    assert (audit.feasible, audit.cost) == (True, pytest.approx(summary["cost"]))
+    assert [waiver.pipe for waiver in audit.waivers] == [waiver["pipe"] for waiver in summary["waivers"]] != []
+    assert result.design.rising_main.any()
+    assert len(result.design) < len(result.problem.links)
+    resumed = gpusewer.optimize(
+        gpusewer.load(stored / "problem"), resume=shutil.copy(stored / "half-way.npz", tmp_path)
+    )
+    assert (resumed.evaluations, resumed.cost) == (summary["evaluations"], pytest.approx(summary["cost"]))
+
+
 def test_the_public_surface():
     assert all(getattr(gpusewer, name).__doc__ for name in gpusewer.__all__)
     assert len(gpusewer.__all__) == 21
