@@ -27,7 +27,7 @@ def test_it_is_a_fair_rival_on_the_benchmarks(compiler, name):
     assert best * (1 - 1e-9) <= rival.cost < 1.45 * best
 
 
-@pytest.mark.parametrize(("seed", "breaks_a_rule"), [(8, False), (16, True)])
+@pytest.mark.parametrize(("seed", "breaks_a_rule"), [(8, False), (9, True)])
 def test_no_saving_is_shown_against_a_design_that_breaks_a_rule(tmp_path, cli, compiler, seed, breaks_a_rule):
     SmallTree.seeded(seed).problem(tmp_path / "problem")
     summary = cli("optimize", tmp_path / "problem", "--out", tmp_path / "result").out
