@@ -148,7 +148,7 @@ class GreedySizing {
       const double excess = room.misfit + (up > bottom + DEPTH_TOLERANCE ? up - bottom : 0);
       NodeCost cost;
       if (excess) {
-        cost.faults = 1 + excess;
+        cost.faults = 1 + net.fault_a_metre * excess;
       } else {
         cost.money = reach.price(size, pipe.flow, up, down);
         if (pumped) cost.money += pump_cost(pipe.flow, lift);
@@ -182,7 +182,7 @@ class GreedySizing {
     Laid pipe;
     pipe.kind = Laid::MAIN;
     pipe.loads.infiltration = main.rate;
-    pipe.cost = {main.cost, main.excess ? 1 + main.excess : 0};
+    pipe.cost = {main.cost, main.excess ? 1 + net.fault_a_metre * main.excess : 0};
     return pipe;
   }
 

@@ -193,7 +193,7 @@ class Chain {
     for (int k = least; k < net.sizes; ++k) {
       const Room room = reach.room(k);
       const double over = room.misfit + greater(level + sizer.offset(k) - room.bottom_up, 0.0);
-      if (over < shortfall) shortfall = over, own.front[0] = {room.least_depth, cost + fine * (1 + over), 0, 0, k};
+      if (over < shortfall) shortfall = over, own.front[0] = {room.least_depth, cost + fine * (1 + net.fault_a_metre * over), 0, 0, k};
     }
     own.start = own.front[0].down;
   }

@@ -63,6 +63,7 @@ struct Limits {
   double min_flow;                                      // m³/s
   double main_min_velocity, main_max_velocity;          // m/s
   double all_links, has_outfall_cover;
+  double fault_a_metre;  // what a metre beyond a limit adds to the one fault of a pipe that cannot be laid
 };
 
 // Where one pipe of one size may lie.

@@ -53,6 +53,10 @@ def some_of(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(listed[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def require_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)

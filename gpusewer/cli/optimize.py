@@ -82,7 +82,8 @@ def _summarise(result: Result) -> None:
     problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
 
     def span(label: str, low: float, high: float, quantity: str) -> tuple[str, str]:
-        return label, f"{units[quantity].show(low)} to {units[quantity].show(high)} {units[quantity].label}"
+        ends = dict.fromkeys(map(units[quantity].show, (low, high)))
+        return label, f"{' to '.join(ends)} {units[quantity].label}"
 
     say(problem.name)
     say(

@@ -23,8 +23,14 @@ def write_workbook(path: Path, audit: Audit) -> None:
         ],
     }
     if audit._survey.main.any():
-        sheets["Stations"] = station_schedule(audit)
-    if waivers := Findings.of(audit).waivers:
+        sheets["Rising mains"] = station_schedule(audit)
+    findings, nodes = Findings.of(audit), audit._survey.problem.nodes
+    if findings.stations:
+        sheets["Stations"] = [
+            Column("", "Node", [nodes.names[station.node] for station in findings.stations]),
+            Column("", "Duty", [str(station) for station in findings.stations]),
+        ]
+    if waivers := findings.waivers:
         sheets["Waived limits"] = [
             Column("", "Pipe", [waiver.pipe for waiver in audit.waivers]),
             Column("", "What is waived", [str(waiver) for waiver in waivers]),

@@ -144,11 +144,10 @@ def _check_network(problem: Problem) -> None:
     if not nodes.outfall.any():
         raise InputError('no node is an outfall; set "outfall" to true for at least one')
     if problem.layout == "fixed":
-        tree = Tree.fixed(problem)
-        if tree.main.any() and (dry := tree.main & ~tree.wet).any():
-            raise InputError(
-                f"no water reaches rising main {_link_names(problem, dry)}; give loads above it, or its design_flow_lps"
-            )
+        if (tree := Tree.fixed(problem)).main.any():
+            _check_pump_rates(tree)
+        if links.optional.any():
+            note('The layout is fixed, so every pipe is built and "optional" has no effect.')
         return
     final = nodes.outfall & ~nodes.optional
     required = ~links.optional & (problem.layout == "all-links")
@@ -160,6 +159,21 @@ def _check_network(problem: Problem) -> None:
     if twice.any():
         raise InputError(f'rising mains {_link_names(problem, twice)} leave one station; mark them "optional"')
     _check_ways_out(problem)
+
+
+def _check_pump_rates(tree: Tree) -> None:
+    """A stated design flow holds for its own pipe alone, which must not leave a pump too small for its well."""
+    if (dry := tree.main & ~tree.wet).any():
+        names = _link_names(tree.problem, dry)
+        raise InputError(f"no water reaches rising main {names}; give loads above it, or its design_flow_lps")
+    stated = ~np.isnan(tree.problem.links.design_flow)
+    for main in np.flatnonzero(tree.main).tolist():
+        for feeder in tree.feeders[main]:
+            if (stated[main] or stated[feeder]) and tree.flow[feeder] > tree.flow[main]:
+                raise InputError(
+                    f"rising main {tree.names[main]} would pump {1000 * tree.flow[main]:.3g} L/s, but pipe"
+                    f" {tree.names[feeder]} brings {1000 * tree.flow[feeder]:.3g}; give the main a larger design_flow_lps"
+                )
 
 
 def _link_names(problem: Problem, chosen: np.ndarray) -> str:

@@ -16,6 +16,7 @@ from gpusewer.model.network import Links, Nodes
 GROUND_FILE = "ground.csv"
 _AT_END = 0.05  # m; surveys are rounded, so a point this near to a manhole is that manhole
 _SAME_LEVEL = 0.05  # m
+_OFF_ROUTE = 50.0  # m beyond twice a pipe's length, since a plan may be a sketch
 _STEEPEST = 20.0  # m/m from either manhole; beyond any cliff, and so a wrong unit or a no-data value
 
 
@@ -51,6 +52,13 @@ def _check_fit(table: Table, given: Profiles, nodes: Nodes, links: Links) -> Non
                 f"the ground is at {given.ground[row]:g} m here, but at {nodes.ground[node[row]]:g} m at node"
                 f" {nodes.names[node[row]]}, {max(distance[row], 0):g} m away. Chainage counts from the"
                 f' "from" node of pipe {links.names[given.link[row]]}.',
+            )
+        apart = np.hypot(given.x - nodes.x[node], given.y - nodes.y[node])
+        for row in np.flatnonzero(apart > 2 * length + _OFF_ROUTE):
+            table.fail(
+                row,
+                f'"x_m" and "y_m" lie {apart[row]:,.0f} m from node {nodes.names[node[row]]}, but pipe'
+                f" {links.names[given.link[row]]} is only {length[row]:g} m long",
             )
 
 

@@ -10,16 +10,20 @@ _DUG_THROUGH = 2.0  # m of climb that is no reason for a second station
 _LEVEL = 1e-9  # m; a sparse graph has no edge where its weight is 0
 
 
-def downhill_layout(graph: Graph) -> np.ndarray:
-    """A shortest path pays for a whole station on its own. So stations are settled first, and then count as free."""
+def downhill_layout(graph: Graph, reluctance: float = 1.0) -> np.ndarray:
+    """A shortest path pays for a whole station on its own. So stations are settled first, and then count as free.
+
+    A rising main counts `reluctance` times its usual effort.
+    """
     links = graph.problem.links
-    layout = graph.nearest_way_out(graph.effort)
+    effort = np.where(links.rising_main[:, None], reluctance * graph.effort, graph.effort)
+    layout = graph.nearest_way_out(effort)
     if not links.rising_main.any():
         return layout
     tree = graph.tree(layout)
     mains = tree.link[tree.main]
     kept = mains[_needed(graph, links.start[mains])]
-    effort = np.where(links.rising_main[:, None], 2 * graph.effort, graph.effort)
+    effort[links.rising_main] *= 2
     effort[kept] = links.length[kept, None]
     return graph.nearest_way_out(effort)
 

@@ -13,6 +13,7 @@ from gpusewer.backends.source import defines, kernel_source, print_function, pri
 from gpusewer.corridor import DEEPEST, Corridor
 from gpusewer.errors import InputError
 from gpusewer.hydraulics import slope_windows
+from gpusewer.layout.archive import FINE
 from gpusewer.layout.graph import Graph
 from gpusewer.model.formula import Formula
 from gpusewer.model.network import LOADS
@@ -21,6 +22,8 @@ from gpusewer.stations import resistance
 
 UNLIMITED = 1e30
 _ERROR = 2e-5  # allowed between knots, as a share
+# Where a limit will be waived anyway, a metre less of it is worth this many average pipes, and not a row of stations.
+_PIPES_A_WAIVED_METRE = 5.0
 _MOST_KNOTS = 20_000
 _STEEP = 10.0  # no sewer is laid near this slope, so windows need not be exact beyond it
 
@@ -41,7 +44,7 @@ _LINK_ROW = _row(
 _MAIN_SIZE = _row("diameter", "area", "resistance")
 _LIMITS = _row(
     *("max_lift", "min_lift", "drop_threshold", "max_drop", "min_flow", "main_min_velocity", "main_max_velocity"),
-    *("all_links", "has_outfall_cover"),
+    *("all_links", "has_outfall_cover", "fault_a_metre"),
 )
 WINDOW = ("least_slope", "most_slope", "min_cover", "max_cover", "outfall_cover", "hydraulic_slope")
 
@@ -116,6 +119,7 @@ def _limits(problem: Problem) -> np.ndarray:
         main_max_velocity=rules.mains.max_velocity,
         all_links=float(problem.layout == "all-links"),
         has_outfall_cover=float(rules.outfall_cover is not None),
+        fault_a_metre=_PIPES_A_WAIVED_METRE / (FINE * len(problem.links)) if rules.waivers else 1.0,
     )
 
 

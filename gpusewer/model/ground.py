@@ -11,6 +11,7 @@ from gpusewer.model.network import Columns, Links, Nodes
 
 # How unevenly an allowance may be shared between a pipe's two ends. The even share comes first, and so wins ties.
 _TILTS = (0.0, -0.5, 0.5, -0.95, 0.95)
+_SAME_ROOM_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Relief:
     profiles: Profiles
     nodes: Nodes
     links: Links
+    steepest: np.ndarray | float = np.inf  # for each link, the greatest slope that its pipe may have
 
     @cached_property
     def share(self) -> np.ndarray:
@@ -73,17 +75,25 @@ class Relief:
     @cached_property
     def sag(self) -> np.ndarray:
         """(links, [from, to]): a pipe this much deeper than its least cover at each end keeps it all along."""
-        return self._allowance(-self.bulge)
+        return self._allowance(-self.bulge, deeper=True)
 
     @cached_property
     def hump(self) -> np.ndarray:
         """(links, [from, to]): a pipe this much shallower than its greatest cover at each end keeps it all along."""
-        return self._allowance(self.bulge)
+        return self._allowance(self.bulge, deeper=False)
 
-    def _allowance(self, excess: np.ndarray) -> np.ndarray:
-        """The ends of a low straight line that no point's excess passes."""
+    def _allowance(self, excess: np.ndarray, deeper: bool) -> np.ndarray:
+        """The ends of a straight line that no point's excess passes, tilted so that the pipe loses the least room."""
         middles = np.zeros((len(_TILTS), len(self.links)))
         for middle, tilt in zip(middles, _TILTS, strict=True):
             np.maximum.at(middle, self.profiles.link, excess / (1 + tilt * (2 * self.share - 1)))
-        tilts = np.array(_TILTS)[middles.argmin(axis=0)]
-        return middles.min(axis=0)[:, None] * np.column_stack([1 - tilts, 1 + tilts])
+        tilts = np.array(_TILTS)[:, None]
+        at_start, at_end = middles * (1 - tilts), middles * (1 + tilts)
+        # On a bank the upper end must lie deeper than the lower one anyway, so a sag is free there, and a hump below.
+        fall = self.nodes.ground[self.links.start] - self.nodes.ground[self.links.end]
+        forced = np.abs(fall) - self.steepest * self.links.length
+        start_is_free = (fall > 0) == deeper
+        free, dear = np.where(start_is_free, at_start, at_end), np.where(start_is_free, at_end, at_start)
+        best = (dear + np.maximum(free, dear + forced)).round(_SAME_ROOM_DECIMALS).argmin(axis=0)
+        link = np.arange(len(self.links))
+        return np.column_stack([at_start[best, link], at_end[best, link]])

@@ -211,7 +211,10 @@ class Problem:
 
     @cached_property
     def relief(self) -> Relief:
-        return Relief(self.profiles, self.nodes, self.links)
+        if not len(self.profiles) or not self.rules.max_slope:
+            return Relief(self.profiles, self.nodes, self.links)
+        usual = np.fmin(self.rules.max_slope.unchecked(D=self.rules.diameters[0], Q=0.0), np.inf)
+        return Relief(self.profiles, self.nodes, self.links, np.fmax(usual, self.links.waived_max_slope))
 
     @cached_property
     def search_costs(self) -> Costs:

@@ -92,8 +92,9 @@ class Tree:
         drains = np.bincount(self.up[~self.cut], minlength=len(nodes))
         if (drains > 1).any():
             node = int(drains.argmax())
-            pipes = some_of(self.names[pipe] for pipe in np.flatnonzero((self.up == node) & ~self.cut))
-            raise InputError(f'node {nodes.names[node]} drains through pipes {pipes}; mark all but one as "cut"')
+            exits = np.flatnonzero((self.up == node) & ~self.cut)
+            pipes = some_of(self.names[pipe] for pipe in exits)
+            raise InputError(f"node {nodes.names[node]} drains through pipes {pipes}; {self._one_exit(exits, drains)}")
         stranded = np.flatnonzero((drains == 0) & ~self.outfall & self.in_use)
         if len(stranded):
             raise InputError(
@@ -106,6 +107,16 @@ class Tree:
                 message += f": the water from rising main {mains} comes back to its station"
             raise InputError(message)
         return self
+
+    def _one_exit(self, exits: np.ndarray, drains: np.ndarray) -> str:
+        """Advice for a node with several."""
+        mains = exits[self.main[exits]]
+        for main in mains[(drains[self.down[mains]] == 0) & ~self.outfall[self.down[mains]]]:
+            end = self.problem.nodes.names[self.down[main]]
+            return f'nothing drains node {end}, so are "from" and "to" of rising main {self.names[main]} swapped?'
+        if len(mains) > 1:
+            return "a station has only one rising main"
+        return 'mark all but the rising main as "cut"' if len(mains) else 'mark all but one as "cut"'
 
     def __len__(self) -> int:
         return len(self.link)

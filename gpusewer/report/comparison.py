@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusewer.audit.check import Audit, check
 from gpusewer.corridor import Corridor
-from gpusewer.errors import InputError
+from gpusewer.errors import InputError, counted
 from gpusewer.io.design_table import parse_design
 from gpusewer.io.table import Dialect
 from gpusewer.layout.downhill import downhill_layout
@@ -21,6 +21,7 @@ from gpusewer.sizing.conventional import RULE, USUAL_GRADES, conventional_levels
 from gpusewer.sizing.exact import Audited
 
 _USUAL_COVER = 6.0  # m
+_RELUCTANCES = (1.0, 3.0, 10.0, 1000.0)  # to build a rising main; the last means never
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Comparison:
 
     def sentence(self, cost: float) -> str:
         if self.broken:
-            return f"No saving is shown: {self.name} ({self.cost:,.0f}) breaks {self.broken:,} limits."
+            return f"No saving is shown: {self.name} ({self.cost:,.0f}) breaks {counted(self.broken, 'limit')}."
         return f"That is {self.saving(cost)} than {self.name} ({self.cost:,.0f})."
 
 
@@ -70,7 +71,9 @@ def _conventional(problem: Problem) -> Comparison | None:
         trees, rule = [Tree.fixed(problem)], RULE
     else:
         graph = Graph(problem)
-        trees = [graph.tree(layout) for layout in (downhill_layout(graph), graph.shortest_path_layout)]
+        reluctances = _RELUCTANCES if problem.links.rising_main.any() else _RELUCTANCES[:1]
+        layouts = [*(downhill_layout(graph, each) for each in reluctances), graph.shortest_path_layout]
+        trees = [graph.tree(layout) for layout in np.unique(layouts, axis=0)]
         rule = f"The layout follows the ground or the shortest paths, whichever is cheaper. {RULE}"
     limited = None
     if problem.rules.pumps and not problem.rules.max_cover:  # nobody digs without end
@@ -92,6 +95,8 @@ def _conventional(problem: Problem) -> Comparison | None:
         if audits[-1].feasible:
             break
     audit = min(audits, key=lambda each: len(each.violations))
+    if pumps := audit._survey.pump_count:
+        rule += f" It has {counted(pumps, 'pumping station')}."
     return Comparison("a conventional design", rule, audit.cost, len(audit.violations))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpusewer.audit.check import Audit
 from gpusewer.audit.survey import Survey
 from gpusewer.audit.waivers import Waiver
+from gpusewer.errors import counted
 from gpusewer.model.units import SHOWN
 
 
@@ -111,4 +112,4 @@ def verdict(audit: Audit) -> str:
     if not audit.feasible:
         return f"limits broken: {len(audit.violations):,}"
     count = len(audit.waivers)
-    return "every rule is kept" + (f" but for {count:,} waived limit{'s' * (count > 1)}" if count else "")
+    return "every rule is kept" + (f" but for {counted(count, 'waived limit')}" if count else "")

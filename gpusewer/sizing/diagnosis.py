@@ -43,8 +43,15 @@ class _Trial:
 
     def stuck(self, problem: Problem) -> np.ndarray:
         tree = replace(self.tree, problem=problem)
-        sewers = np.flatnonzero(~tree.main)[any_levels(Corridor.of(tree), self.backend)[1]]
-        return np.append(sewers, np.flatnonzero(tree.main)[Stations.of(tree).impossible])
+        corridor, stations, mains = Corridor.of(tree), Stations.of(tree), np.flatnonzero(tree.main)
+        stuck = any_levels(corridor, self.backend)[1]
+        blamed = np.flatnonzero(~tree.main)[stuck]
+        # A sewer that cannot arrive high enough for its station's head, even at the least cover, is not at fault.
+        for place, sewer in enumerate(stuck):
+            station = tree.station[corridor.tree.down[sewer]]
+            if station >= 0 and stations.least_head[station] + corridor.top[sewer].min() > stations.max_head[station]:
+                blamed[place] = mains[station]
+        return np.union1d(blamed, mains[stations.impossible])
 
     def design(self, problem: Problem) -> Audited | None:
         tree = replace(self.tree, problem=problem)

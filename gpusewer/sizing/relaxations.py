@@ -57,14 +57,16 @@ class RuleChange:
     steps: int
 
     def apply(self, problem: Problem) -> Problem:
-        value = self.value(self.steps)
+        value, mains = self.value(self.steps), problem.rules.mains
+        changed: dict[str, Any] = {self.key: value}
         if self.key in _LIMITS:
-            value = Formula.parse(value, ("D", "Q"))
-        changed: dict[str, Any] = (
-            {"diameters": tuple(size / 1000 for size in value)} if self.key == "diameters_mm" else {self.key: value}
-        )
-        if self.key in _MAIN_LIMITS:
-            changed = {"mains": replace(problem.rules.mains, **{_MAIN_LIMITS[self.key][0]: value})}
+            changed = {self.key: Formula.parse(value, ("D", "Q"))}
+        elif self.key in _MAIN_LIMITS:
+            changed = {"mains": replace(mains, **{_MAIN_LIMITS[self.key][0]: value})}
+        elif self.key == "diameters_mm":
+            changed = {"diameters": _in_metres(value)}
+        elif self.key == "rising_main_diameters_mm":
+            changed = {"mains": replace(mains, diameters=_in_metres(value))}
         return replace(problem, rules=replace(problem.rules, **changed))
 
     def smallest(self, problem: Problem, solvable: Solvable) -> RuleChange:
@@ -133,6 +135,18 @@ def _eased(limit: Formula | float, step: float, end: float | None) -> Callable[[
     return value
 
 
+def _in_metres(sizes: list[float]) -> tuple[float, ...]:
+    return tuple(size / 1000 for size in sizes)
+
+
+def _larger_sizes(key: str, diameters: tuple[float, ...]) -> Iterator[Change]:
+    sizes = [round(size * 1000, 9) for size in diameters]
+    if len(sizes) < MAX_DIAMETERS:
+        step = max(100, round(sizes[-1] / 800) * 100)
+        larger = [(sizes[-1] // step + 1 + i) * step for i in range(min(MAX_DIAMETERS - len(sizes), 24))]
+        yield RuleChange(key, lambda steps: sizes + larger[:steps], len(larger))
+
+
 def possible_changes(problem: Problem) -> Iterator[Change]:
     """Each at its largest."""
     rules = problem.rules
@@ -145,11 +159,9 @@ def possible_changes(problem: Problem) -> Iterator[Change]:
     for key, (field, step, steps, end) in _MAIN_LIMITS.items() if problem.links.rising_main.any() else ():
         if math.isfinite(getattr(rules.mains, field)):
             yield RuleChange(key, _eased(getattr(rules.mains, field), step, end), steps)
-    sizes = [round(size * 1000, 9) for size in rules.diameters]
-    if len(sizes) < MAX_DIAMETERS:
-        step = max(100, round(sizes[-1] / 800) * 100)
-        larger = [(sizes[-1] // step + 1 + i) * step for i in range(min(MAX_DIAMETERS - len(sizes), 24))]
-        yield RuleChange("diameters_mm", lambda steps: sizes + larger[:steps], len(larger))
+    yield from _larger_sizes("diameters_mm", rules.diameters)
+    if problem.links.rising_main.any():
+        yield from _larger_sizes("rising_main_diameters_mm", rules.mains.diameters)
     if not rules.pumps:
         yield RuleChange("pumps", bool, 1)
     for name, columns in _CELLS.items():

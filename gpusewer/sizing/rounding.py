@@ -14,6 +14,9 @@ from gpusewer.model.tree import Tree
 from gpusewer.sizing.compiled import choose
 from gpusewer.sizing.exact import Audited, usual_task
 from gpusewer.sizing.levels import Levels, highest_levels
+from gpusewer.sizing.reach import repaired
+
+_SPARE_STEPS = 3
 
 
 def _audited(tree: Tree, levels: Levels, step: float) -> Audited:
@@ -27,6 +30,24 @@ def _audited(tree: Tree, levels: Levels, step: float) -> Audited:
     return Audited(design, check(tree.problem, design, strict=True))
 
 
+def _lowered(corridor: Corridor, levels: Levels) -> Levels:
+    """What the design holds deeper than it must, to avoid a drop or a hollow for instance, stays that deep."""
+    top_down = np.maximum(corridor.top_down, levels.down[:, None])
+    top_up = np.maximum(corridor.top_up, levels.up[:, None])
+    top_up = np.maximum(top_up, corridor.lattice.deeper(top_down, 1) - corridor.rise_max)
+    return highest_levels(replace(corridor, top_up=top_up, top_down=top_down), levels.size, levels.pumped, levels.up)
+
+
+def _with_room(tree: Tree, levels: Levels, step: float) -> list[Levels]:
+    """The same sizes and pumps, raised clear of the greatest cover so that lowering them keeps it."""
+    c, spare = Corridor.of(tree, along=False), _SPARE_STEPS * step
+    bottom = c.bottom - spare
+    tighter = replace(
+        c, bottom=bottom, bottom_up=np.minimum(c.bottom_up, bottom), bottom_down=np.minimum(c.bottom_down, bottom)
+    )
+    return repaired(tighter, levels)
+
+
 def round_levels(found: Audited, step: float, backend: Backend, may_resize: bool) -> Audited:
     """Keeps the sizes and lowers the levels. Sizes change only where that fails, or is dearer and they `may_resize`."""
     s = found.audit._survey
@@ -35,16 +56,16 @@ def round_levels(found: Audited, step: float, backend: Backend, may_resize: bool
         return _audited(tree, Levels.none(), step)
     corridor = Corridor.of(tree, step=step)
     size = np.searchsorted(tree.problem.rules.catalogue, s.diameter[sewer])
-    up, down, pumped = s.depth_up[sewer], s.depth_down[sewer], s.pumped[sewer]
-    # What the design holds deeper than it must, to avoid a drop or a hollow for instance, stays that deep.
-    outer = corridor.outer
-    top_down = np.maximum(outer.top_down, down[:, None])
-    top_up = np.maximum(np.maximum(outer.top_up, up[:, None]), outer.lattice.deeper(top_down, 1) - outer.rise_max)
-    as_deep = replace(outer, top_up=top_up, top_down=top_down)
-    options = [_audited(tree, highest_levels(each, size, pumped, up), step) for each in (as_deep, corridor)]
+    levels = Levels(size, s.depth_up[sewer], s.depth_down[sewer], s.pumped[sewer])
+    options = [
+        _audited(tree, _lowered(corridor.outer, levels), step),
+        _audited(tree, highest_levels(corridor, size, levels.pumped, levels.up), step),
+    ]
+    if not options[0].audit.feasible and corridor.has_ground_between.any():
+        options += [_audited(tree, _lowered(corridor.outer, each), step) for each in _with_room(tree, levels, step)]
     if may_resize or not any(option.audit.feasible for option in options):
         # The label method does not see the rounding at a junction, so it is tried with room to spare as well.
-        for spare in (0, 3 * step):
+        for spare in (0, _SPARE_STEPS * step):
             bottom_up = np.maximum(corridor.bottom_up - spare, np.minimum(corridor.top_up, corridor.bottom_up))
             choices = choose(usual_task(replace(corridor, bottom_up=bottom_up), backend), backend)
             if choices.total < np.inf:

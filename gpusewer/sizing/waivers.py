@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,15 @@ def with_slope_waivers(tree: Tree) -> Problem:
     if not problem.rules.waivers or problem.layout != "all-links":
         return problem
     return _steep_pipes(tree, among=~problem.links.optional)
+
+
+def with_all_waivers(problems: Sequence[Problem]) -> Problem:
+    """Of problems that differ in their waivers alone, one that allows what any of them does."""
+    columns = {
+        column: np.fmax.reduce([getattr(problem.links, column) for problem in problems])
+        for column in ("waived_max_cover", "waived_max_slope", "waived_max_head")
+    }
+    return replace(problems[0], links=replace(problems[0].links, **columns))
 
 
 def _waived(problem: Problem, column: str, link: np.ndarray, values: np.ndarray, decimals: int) -> Problem:

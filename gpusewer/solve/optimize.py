@@ -24,7 +24,7 @@ from gpusewer.result import Result
 from gpusewer.sizing.diagnosis import explain
 from gpusewer.sizing.exact import PROVED, Audited, lower_bound, size_exactly
 from gpusewer.sizing.rounding import round_levels
-from gpusewer.sizing.waivers import with_slope_waivers, with_waivers
+from gpusewer.sizing.waivers import with_all_waivers, with_slope_waivers, with_waivers
 from gpusewer.solve.checkpoint import Progress, read_checkpoint
 from gpusewer.solve.cluster import open_cluster
 from gpusewer.solve.methods import Job
@@ -156,39 +156,51 @@ def _exact(job: Job, started: float) -> Result:
     return _result(job, [sizing.best], sizing.bound, started, backend=job.host.name)
 
 
-def _with_last_waivers(job: Job, nearest: Audited) -> tuple[Job, list[Audited]]:
-    """Where no layout that the default tried has a design, its best gets the waivers that it needs."""
-    tree = Tree.of_design(job.problem, nearest.design)[0]
-    waived = with_waivers(tree, job.host)
-    best = size_exactly(replace(tree, problem=waived), job.host, bounded=False).best
-    return (replace(job, problem=waived), [best]) if best else (job, [])
+def _with_own_waivers(job: Job, nearest: Audited) -> Audited:
+    """The layout sized under the waivers that it needs. The design stays as it is if they do not help."""
+    tree = nearest.audit._survey.tree
+    return size_exactly(replace(tree, problem=with_waivers(tree, job.host)), job.host, bounded=False).best or nearest
+
+
+def _standing(found: Audited) -> tuple[int, float]:
+    """No saving pays for a waiver."""
+    return len(found.audit.waivers), found.rank
+
+
+def _finished_with_care(job: Job, winner: Audited) -> Audited:
+    """Ground between manholes hides designs from the quick sizing, and only a bound shows when to look for them."""
+    if job.method != "anneal-exact" or not len(job.problem.profiles):
+        return winner
+    return min(winner, size_exactly(winner.audit._survey.tree, job.host).best or winner, key=_standing)
 
 
 def _searched(job: Job, strands: list[Strand], bound: float | None, finished: bool, started: float) -> Result:
     s, problem = job.settings, job.problem
-    found: list[tuple[int, Audited]] = []
-    nearest: Audited | None = None
-    for place, strand in enumerate(strands):
-        for design in resume_search(job, strand).designs() if strand.state else ():
-            audited = Audited(design, check(problem, design, strict=True))
-            nearest = nearest or audited
-            if audited.audit.feasible:
-                found.append((place // s.islands, audited))
-    if not found and nearest and job.method == "anneal-exact":
-        job, waived = _with_last_waivers(job, nearest)
-        found = [(0, each) for each in waived]
+    tried = [
+        (place // s.islands, Audited(design, check(problem, design, strict=True)))
+        for place, strand in enumerate(strands)
+        for design in (resume_search(job, strand).designs() if strand.state else ())
+    ]
+    found = [(run, each) for run, each in tried if each.audit.feasible]
+    if not found and job.method == "anneal-exact" and problem.rules.waivers:
+        found = [(run, waived) for run, each in tried if (waived := _with_own_waivers(job, each)).audit.feasible]
     if not found:
-        raise NoDesignError(_why_none(job, nearest, finished))
-    found.sort(key=lambda each: each[1].rank)
+        raise NoDesignError(_why_none(job, tried[0][1] if tried else None, finished))
+    found.sort(key=lambda each: _standing(each[1]))
+    found[0] = found[0][0], _finished_with_care(job, found[0][1])
     by_layout = {
         (each.design.pipes, each.design.from_nodes, each.design.cut.tobytes()): each for _, each in reversed(found)
     }
     run_costs = {run: each.audit.cost for run, each in reversed(found)}
     winners = strands[found[0][0] * s.islands :][: s.islands]
     best = min(winners, key=lambda strand: strand.best)
+    ranked = sorted(by_layout.values(), key=_standing)[: s.alternatives or 1]
+    if any(each.audit._survey.problem is not problem for each in ranked):
+        job = replace(job, problem=with_all_waivers([each.audit._survey.problem for each in ranked]))
+        ranked = [Audited(each.design, check(job.problem, each.design, strict=True)) for each in ranked]
     return _result(
         job,
-        sorted(by_layout.values(), key=lambda each: each.rank)[: s.alternatives or 1],
+        ranked,
         bound,
         started,
         backend="+".join(sorted({name for strand in strands for name in strand.backends})),
@@ -216,14 +228,16 @@ def _why_none(job: Job, nearest: Audited | None, finished: bool) -> str:
         if job.problem.layout == "fixed"
         else "No layout that was tried has a valid design. In the best:"
     )
-    return f"{subject} {explain(tree, job.host)}"
+    waivable = job.problem.rules.waivers and job.problem.layout != "fixed" and job.method != "anneal-exact"
+    hint = "\nThe default method searches further, and waives a limit where the ground leaves no choice." * waivable
+    return f"{subject} {explain(tree, job.host)}{hint}"
 
 
 def _result(job: Job, ranked: list[Audited], bound: float | None, started: float, **facts: Any) -> Result:
     s = job.settings
     if s.round_mm:
         rounded = [round_levels(each, s.round_mm / 1000, job.host, job.method.endswith("exact")) for each in ranked]
-        ranked = sorted(rounded, key=lambda each: each.rank)
+        ranked = sorted(rounded, key=_standing)
     best = ranked[0]
     return Result(
         problem=job.problem,

@@ -74,12 +74,11 @@ def _with_waivers(problem: Problem, log: Log) -> Problem:
     else:
         graph = Graph(problem)
         waived = with_slope_waivers(graph.tree(downhill_layout(graph)))
+    existing = " or an existing pipe" if "existing" in problem.attachments else ""
     for rule in ("max_cover", "max_slope", "max_head"):
         given = ~np.isnan(getattr(waived.links, f"waived_{rule}"))
         if names := some_of(problem.links.names[link] for link in np.flatnonzero(given)):
-            log.assumed.append(
-                f"pipes.csv waives {rule} at pipe {names}, where the ground or an existing pipe passes it."
-            )
+            log.assumed.append(f"pipes.csv waives {rule} at pipe {names}, where the ground{existing} passes it.")
     return waived
 
 

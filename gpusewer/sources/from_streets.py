@@ -186,7 +186,7 @@ def read_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, rast
     if unknown := len(links) - len(np.unique(profiles.link)):
         log.left_out.append(f"The ground along {unknown:,} links, where the raster is empty.")
     if optional := np.count_nonzero(links.optional):
-        log.assumed.append(f"{optional:,} links serve nobody, so each gets a pipe only if water needs that way.")
+        log.assumed.append(f"Links that serve nobody: {optional:,}. Each gets a pipe only if water needs that way.")
     draft = Draft(source, nodes, links, "all-links", profiles=profiles).with_inflow(request.inflow_lps)
     hollows = find_hollows(draft.nodes, links, profiles, rule("max_head"))
     if not hollows.routes:

@@ -15,7 +15,8 @@ from gpusewer.model.network import Links, Nodes
 LEAST_DEPTH = 1.0  # m; a shallower hollow is simply dug through
 _SITES = 2  # for a station, in each hollow
 _BASINS = 4  # the nearest that a station may pump to, besides the nearest that drains freely
-_STATIC_SHARE = 0.7  # of the greatest head; the rest is left for the sump and for friction
+# Of the greatest head, for one stage. The rest is left for the sump and for friction, which only the search can tell.
+_STATIC_SHARES = (0.7, 0.8, 0.9)
 _FREE = -1  # the basin of all that drains to an outfall
 
 
@@ -63,7 +64,7 @@ def find_hollows(nodes: Nodes, links: Links, profiles: Profiles, max_head: float
     routes = [route for site in sites for route in _routes_out(site, streets, basin, lived_in)]
     junction = np.bincount(np.append(links.start, links.end)) > 2
     routes += [shorter for route in routes for shorter in _stopping_short(route, nodes, basin, junction)]
-    legs = [leg for route in routes for leg in _in_stages(route, nodes, max_head)]
+    legs = [leg for route in routes for share in _STATIC_SHARES for leg in _in_stages(route, nodes, share * max_head)]
     return Hollows(len(set(basin[sites].tolist())), list({(leg[0], leg[-1]): leg for leg in legs}.values()))
 
 
@@ -113,11 +114,11 @@ def _stopping_short(route: list[int], nodes: Nodes, basin: np.ndarray, junction:
     return [route[: last + 1] for last in (highest, *outside[-1:].tolist()) if last]
 
 
-def _in_stages(route: list[int], nodes: Nodes, max_head: float) -> list[list[int]]:
+def _in_stages(route: list[int], nodes: Nodes, most_climb: float) -> list[list[int]]:
     """The route as one main, or as several in a row where its climb is too much for one pump."""
     legs = [route[:1]]
     for node in route[1:]:
-        too_high = nodes.ground[node] - nodes.ground[legs[-1][0]] > _STATIC_SHARE * max_head
+        too_high = nodes.ground[node] - nodes.ground[legs[-1][0]] > most_climb
         if too_high and len(legs[-1]) > 1:
             legs.append(legs[-1][-1:])
         legs[-1].append(node)

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from gpusewer.sources.gis_layers import shapely
 from gpusewer.sources.streets import LEAST_SPAN, Streets
 from gpusewer.sources.terrain import Terrain
 
 BREAK = 0.5  # m that the ground may stray from a straight pipe; digging that much deeper costs about a manhole
+_ROUGHNESS = 9.0  # m; a median over this length takes out a survey's noise and narrow ditches, and leaves banks whole
 _ROUNDING = 0.01  # m that keep a span of the least length above it in the tables
 
 
@@ -73,6 +75,7 @@ def place_manholes(streets: Streets, terrain: Terrain, limits: SpanLimits) -> St
         chainage, ground = samples.chainage[samples.rows_of(link)], samples.ground[samples.rows_of(link)]
         known = ~np.isnan(ground)
         ground = np.interp(chainage, chainage[known], ground[known]) if known.any() else np.zeros(len(ground))
+        ground = median_filter(ground, 2 * round(_ROUGHNESS / 2 / terrain.step) + 1, mode="nearest")
         shares = np.array(_Street(chainage, ground, limits).stops(0.0, float(chainage[-1]))) / chainage[-1]
         added.append(streets.points[start] + shares[:, None] * (streets.points[end] - streets.points[start]))
         pairs += pairwise([start, *range(count, count + len(shares)), end])

@@ -71,9 +71,10 @@ def test_landxml_and_workbook(tmp_path, pumped):
     assert [each.getAttribute("desc") for each in document.getElementsByTagName("Pipe")] == ["", "rising main", ""]
     assert [each.getAttribute("desc") for each in document.getElementsByTagName("Struct")].count("pump") == 1
     book = openpyxl.load_workbook(exported(pumped, tmp_path / "a.xlsx"))
-    station = dict(book["Stations"].iter_cols(values_only=True))
+    station = dict(book["Rising mains"].iter_cols(values_only=True))
     assert (station["Station"], station["Highest crown (m)"]) == (STATION, 25)
     assert station["Head (m)"] == pytest.approx(25 - station["Sump level (m)"] + station["Friction (m)"], abs=1e-5)
+    assert [cell.value for cell in book["Stations"]["A"]] == ["Node", STATION]
     assert book["Waived limits"]["A2"].value == "cliff"
 
 

@@ -124,6 +124,13 @@ def test_a_profile_that_does_not_fit(tmp_path, cli, row, words):
     assert not (tmp_path / "result").exists()
 
 
+def test_a_point_far_from_its_pipe(tmp_path):
+    nodes, pipes = line([12, 11, 10])
+    nodes = [node | {"x_m": 80 * place, "y_m": 0} for place, node in enumerate(nodes)]
+    with pytest.raises(gpusewer.InputError, match="lie 400,000 m from node n0, but pipe p0 is only 80 m long"):
+        make_problem(tmp_path, nodes, pipes, ground=[HOLLOW[0] | {"x_m": 4e5, "y_m": 0}])
+
+
 def test_format_1_keeps_its_meaning(tmp_path, cli):
     nodes, pipes = line([12, 11, 10])
     plain = cli("optimize", write_problem(tmp_path / "a", nodes, pipes), "--out", tmp_path / "result", "--json").out

@@ -55,7 +55,9 @@ def test_friction_buys_a_larger_main_and_no_size_is_passed_on(tmp_path):
 
 
 def test_a_head_over_the_limit_is_explained_or_waived(tmp_path):
-    with pytest.raises(gpusewer.NoDesignError, match=r"(?s)exists.*needs a head of 2\d\.\d m.*max_head = 24"):
+    with pytest.raises(
+        gpusewer.NoDesignError, match=r"(?s)exists. Pipe p1 cannot.*needs a head of 2\d\.\d m.*max_head = 24"
+    ):
         gpusewer.optimize(hill(tmp_path / "a", max_head=15))
     result = gpusewer.optimize(hill(tmp_path / "b", max_head=15, waivers=True))
     assert [(waiver.pipe, waiver.rule, waiver.limit) for waiver in result._audit.waivers] == [("p1", "max_head", 15)]
@@ -67,6 +69,21 @@ def test_a_flow_too_large_for_the_catalogue_is_explained(tmp_path):
     for method in ("exact", "pso"):
         with pytest.raises(gpusewer.NoDesignError, match=r"(?s)Pipe p1 cannot be laid.*rising_main_max_velocity"):
             gpusewer.optimize(problem, method)
+
+
+def test_a_catalogue_of_mains_can_be_the_cure(tmp_path):
+    with pytest.raises(gpusewer.NoDesignError, match=r"rules.rising_main_diameters_mm = \[80.0, 100.0, 200.0\]"):
+        gpusewer.optimize(hill(tmp_path, inflow=20, rising_main_diameters_mm=[80, 100]))
+
+
+def test_a_main_that_cannot_empty_its_well_or_points_backwards(tmp_path):
+    nodes, pipes = over_the_hill(inflow=20)
+    for change, words in (
+        ({"design_flow_lps": 5}, "rising main p1 would pump 5 L/s, but pipe p0 brings 20"),
+        ({"from": "n2", "to": "n1"}, 'are "from" and "to" of rising main p1 swapped'),
+    ):
+        with pytest.raises(gpusewer.InputError, match=words):
+            make_problem(tmp_path, nodes, [pipes[0], pipes[1] | change, pipes[2]], RULES, COST, format=2)
 
 
 def test_a_stated_flow_below_a_station_is_at_least_its_rate(tmp_path):

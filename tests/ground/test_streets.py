@@ -1,5 +1,7 @@
 """From streets and terrain, on made-up ground."""
 
+import re
+
 import numpy as np
 import pytest
 import shapely
@@ -74,6 +76,35 @@ def test_a_cliff_gets_a_waiver_that_is_listed_everywhere(tmp_path, design, cli):
     for text in (site.out, cli("check", site.folder).out, (site.folder / "report.html").read_text(encoding="utf-8")):
         assert "very rule is kept but for" in text
         assert all(f"on pipe {pipe}, where the limit is" in text for pipe in waived)
+
+
+def town_on_a_bank(folder, height):
+    streets = [[(0, y), (450, y)] for y in (0, 90, 180)] + [[(x, 0), (x, 180)] for x in range(0, 451, 90)]
+    return write_town(folder, streets, lambda x, y: 20 + 0.005 * x + 0.003 * y + height / 2 * np.tanh((x - 225) / 4))
+
+
+def test_a_waiver_that_cannot_be_avoided_buys_no_stations(tmp_path, design, cli):
+    site = design(town_on_a_bank(tmp_path / "town", 25))
+    site.assert_buildable()
+    assert site.pumps == []
+    options = "--runs", 2, "--alternatives", 3, "--round-mm", 10, "--evaluations", 20_000
+    assert (done := cli("optimize", tmp_path / "problem", *options, "--out", tmp_path / "more")).status == 0, done.err
+    more = gpusewer.load_result(tmp_path / "more")
+    assert more.design.invert_up * 100 == pytest.approx((more.design.invert_up * 100).round())
+    assert [gpusewer.check(more.problem, each).feasible for _, each in more.alternatives] == [True] * 3
+
+
+def test_the_conventional_design_builds_no_station_where_water_runs_downhill(tmp_path, design):
+    site = design(town_on_a_bank(tmp_path / "town", 6))
+    assert (site.pumps, site.summary["waivers"]) == ([], [])
+    assert 0 < float(re.search(r"That is ([\d.]+)% cheaper", site.out)[1]) < 5
+
+
+def test_a_rough_survey_adds_no_manholes(tmp_path, design):
+    noise = np.random.default_rng(1).normal
+    site = design(write_town(tmp_path / "town", STREET, lambda x, y: noise(50 + 0.01 * x, 0.35), cell=1))
+    site.assert_buildable()
+    assert len(site.pipes) <= 6
 
 
 def test_a_climb_too_high_for_one_pump_is_made_in_stages(tmp_path, design, cli):

@@ -6,7 +6,9 @@ function makeLabeller(pen) {
   const taken = new Set();
   Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "left", textBaseline: "middle", strokeStyle: "#fff", lineWidth: 3 });
   return (text, x, y, colour = INK) => {
-    const cells = [], row = Math.floor(y / LABEL_CELL[1]), right = x + pen.measureText(text).width;
+    const width = pen.measureText(text).width, edge = pen.canvas.clientWidth;
+    if (x < edge + LABEL_CELL[0]) x = Math.min(x, edge - width - 2);
+    const cells = [], row = Math.floor(y / LABEL_CELL[1]), right = x + width;
     for (let column = Math.floor(x / LABEL_CELL[0]); column <= right / LABEL_CELL[0]; column++)
       cells.push(`${column},${row}`, `${column},${row + 1}`);
     if (cells.some((cell) => taken.has(cell))) return;
