@@ -7,6 +7,7 @@
     subprocess.run(command, env=os.environ | driver.environment(compute_capability=61))
 
 `native/` is the library, `libcuda.so.1`. `ptx/` turns a kernel into C++, which g++ compiles at the first launch.
+`redirect.py` sends the calls of CuPy's built-in CUDA runtime to the library.
 
 It shows what kernels compute and how they are used, and nothing about their speed on a GPU. It differs from one so:
 

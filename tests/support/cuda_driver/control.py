@@ -65,6 +65,7 @@ class Driver:
     """The loaded stand-in. Its settings, with their defaults:
 
     device_count=0           a driver and no device; `switched_on` and `environment` make it 2
+                             CuPy's pool remembers the first count above 0, so let no later one be higher
     memory_limit=8 * 2**30   bytes on each device, including what CuPy's pool holds
     compute_capability=86    CuPy remembers it, so change it only for a subprocess
     multiprocessors=2        CuPy remembers it in `Device.attributes`, and not in `getDeviceProperties`
@@ -97,7 +98,11 @@ class Driver:
         return self.changed(device_count=device_count, **settings)
 
     def environment(self, device_count=DEVICES, **settings):
-        """Variables that give a subprocess a stand-in of its own, with the default settings apart from those named."""
+        """Variables that give a subprocess a stand-in of its own, with the default settings apart from those named.
+
+        They do not serve a child of `multiprocessing`, which takes its parent's `sys.path`. In such a worker of Dask's
+        `LocalCluster`, call `install().configure(device_count=2)` through `Client.run`.
+        """
         settings["device_count"] = device_count
         if unknown := settings.keys() - dict(Settings._fields_).keys():
             raise AttributeError(f"the stand-in has no setting {', '.join(sorted(unknown))}")
