@@ -2,10 +2,12 @@
 
 python start.py optimize mays-wenzel    any gpusewer command
 python start.py test                    the tests; further arguments go to pytest
+python start.py gpu-report              the checks and the benchmark on this machine's GPU, into one file
 """
 
 import hashlib
 import os
+import runpy
 import subprocess
 import sys
 import venv
@@ -15,11 +17,21 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("GPUSEWER_VENV") or ROOT / ".venv")
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # The first run of the main job stays quick: the larger libraries come with the first command that needs them.
-EXTRAS = {"test": "test", "init": "all", "export": "all", "verify": "all"}
+EXTRAS = {"test": "test", "init": "all", "export": "all", "verify": "all", "gpu-report": "test"}
+MODULES = {"test": ["pytest", "-n", "auto"], "gpu-report": ["bench.gpu_report"]}  # these run in this folder
 
 
-def install(extra: str) -> None:
-    stamp = ENVIRONMENT / f"installed-{extra or 'core'}"
+def extras_for(arguments: list[str]) -> list[str]:
+    """With the CuPy that fits this machine's card and driver, if it has them."""
+    command = "".join(arguments[:1])
+    spread = any(argument.startswith(("--workers", "--scheduler")) for argument in arguments)
+    card = runpy.run_path(str(ROOT / "gpusewer" / "backends" / "nvidia.py"))["find_card"]()
+    for_cuda = card.extra if card else "stand-in" * (command == "test")
+    return [extra for extra in (EXTRAS.get(command, "all" * spread), for_cuda) if extra]
+
+
+def install(extras: list[str]) -> None:
+    stamp = ENVIRONMENT / f"installed-{'-'.join(extras) or 'core'}"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
@@ -27,7 +39,7 @@ def install(extra: str) -> None:
     if not any(ENVIRONMENT.glob("installed-*")):
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable"]
-    if subprocess.run([*pip, f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr).returncode:
+    if subprocess.run([*pip, f".[{','.join(extras)}]" if extras else "."], cwd=ROOT, stdout=sys.stderr).returncode:
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(wanted)
 
@@ -35,11 +47,10 @@ def install(extra: str) -> None:
 def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("gpusewer needs Python 3.11 or later.")
-    testing = arguments[:1] == ["test"]
-    spread = any(argument.startswith(("--workers", "--scheduler")) for argument in arguments)
-    install("all" if spread else EXTRAS.get("".join(arguments[:1]), ""))
-    command = [str(PYTHON), "-m", *(["pytest", "-n", "auto", *arguments[1:]] if testing else ["gpusewer", *arguments])]
-    if testing:
+    install(extras_for(arguments))
+    module = MODULES.get("".join(arguments[:1]))
+    command = [str(PYTHON), "-m", *([*module, *arguments[1:]] if module else ["gpusewer", *arguments])]
+    if module:
         os.chdir(ROOT)
     if os.name == "nt":
         sys.exit(subprocess.run(command).returncode)

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from gpusewer.audit.check import Audit, check
     from gpusewer.audit.rules import Violation
     from gpusewer.errors import BackendError, GpusewerError, InputError, InputWarning, NoDesignError
-    from gpusewer.evaluate.evaluator import Evaluator, Scores
+    from gpusewer.evaluate.evaluator import Evaluator
+    from gpusewer.evaluate.populations import Scores
     from gpusewer.io.design_table import read_design
     from gpusewer.io.problem_file import load
     from gpusewer.layout.evaluator import LayoutEvaluator
@@ -35,7 +36,8 @@ _HOMES = {
     "audit.check": ("Audit", "check"),
     "audit.rules": ("Violation",),
     "errors": ("BackendError", "GpusewerError", "InputError", "InputWarning", "NoDesignError"),
-    "evaluate.evaluator": ("Evaluator", "Scores"),
+    "evaluate.evaluator": ("Evaluator",),
+    "evaluate.populations": ("Scores",),
     "io.design_table": ("read_design",),
     "io.problem_file": ("load",),
     "layout.evaluator": ("LayoutEvaluator",),

@@ -15,8 +15,9 @@ import numpy as np
 
 from gpusewer.backends import BACKENDS, open_backend
 from gpusewer.backends.compiler import processor_name
+from gpusewer.backends.device_arrays import as_host_array
 from gpusewer.errors import BackendError
-from gpusewer.evaluate.evaluator import Evaluator, as_host_array
+from gpusewer.evaluate.evaluator import Evaluator
 from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.io.atomic import whole_file
 from gpusewer.io.problem_file import load
@@ -96,10 +97,10 @@ def save(found: dict[str, Any], folder: Path) -> None:
     with whole_file(folder / "bench.json") as spare:
         spare.write_text(json.dumps(found, indent=2) + "\n", encoding="utf-8")
     figure, networks = (
-        Figure(figsize=(12, 4.2), layout="constrained"),
+        Figure(figsize=(14, 4.2), layout="constrained"),
         list(dict.fromkeys(row["network"] for row in found["rows"])),
     )
-    for axes, encoding in zip(figure.subplots(1, 3, sharey=True), ENCODINGS, strict=True):
+    for axes, encoding in zip(figure.subplots(1, len(ENCODINGS), sharey=True), ENCODINGS, strict=True):
         for (colour, network), (backend, style) in product(
             enumerate(networks), zip(BACKENDS, ("s-.", "o-", "x:"), strict=True)
         ):

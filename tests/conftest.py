@@ -1,7 +1,6 @@
 import contextlib
 import io
 import os
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,12 +10,12 @@ from hypothesis import settings
 from gpusewer.backends import open_backend
 from gpusewer.cli import main
 from gpusewer.errors import BackendError
-from tests.support import needs
-from tests.support.host_cuda import StandInCupy
+from tests.support import cuda_driver, needs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+STAND_IN = None if cuda_driver.obstacle() else cuda_driver.install()  # it must come before CuPy
 
 
 def _works(name):
@@ -26,9 +25,23 @@ def _works(name):
         return False
 
 
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("gpu") and not _works("cuda"):
-        pytest.skip("no CUDA device")
+@pytest.fixture(autouse=True)
+def _device_for_gpu_tests(request):
+    """This machine's GPU, or else the stand-in, which shows no device to any other test."""
+    if not request.node.get_closest_marker("gpu"):
+        yield
+        return
+    with STAND_IN.switched_on() if STAND_IN else contextlib.nullcontext():
+        needs(_works("cuda"), f"a CUDA device; {cuda_driver.obstacle()}")
+        yield
+
+
+@pytest.fixture
+def stand_in():
+    """For tests that count what a device does, or make it fail."""
+    needs(STAND_IN, cuda_driver.obstacle())
+    with STAND_IN.switched_on():
+        yield STAND_IN
 
 
 @pytest.fixture
@@ -36,23 +49,18 @@ def compiler():
     needs(_works("cpu"), "a C++ compiler")
 
 
-@pytest.fixture(scope="session")
-def _stand_in():
-    return StandInCupy()
-
-
-@pytest.fixture
-def device(compiler, _stand_in, monkeypatch):
-    """Makes `cuda` run its real kernels, through its real launch code, on this processor."""
-    monkeypatch.setitem(sys.modules, "cupy", _stand_in)
-    return _stand_in
-
-
-@pytest.fixture(params=["numpy", "cpu", "cuda-on-host", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.fixture(params=["numpy", "cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
 def backend(request):
-    if request.param in ("cpu", "cuda-on-host"):
-        request.getfixturevalue("compiler" if request.param == "cpu" else "device")
-    return request.param.partition("-")[0]
+    if request.param == "cpu":
+        request.getfixturevalue("compiler")
+    return request.param
+
+
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
+def compiled_backend(request):
+    if request.param == "cpu":
+        request.getfixturevalue("compiler")
+    return request.param
 
 
 @pytest.fixture(params=["numpy", "cpu"])

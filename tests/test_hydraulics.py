@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gpusewer
-from gpusewer.hydraulics import slope_windows
 from gpusewer.model.tree import Tree
+from gpusewer.physics.hydraulics import slope_windows
 from tests.support.problems import line, make_problem
 
 

@@ -52,7 +52,7 @@ def swarms():
         "| peer | its cost | its seconds | our cost | our seconds | × as fast |\n| --- | --: | --: | --: | --: | --: |"
     )
     for name in ("pyswarms", "niapy", "mealpy"):
-        found, result = run(name, tables_of(evaluator)), ours(problem, method="pso", evaluations=EVALUATIONS)
+        found, result = run(name, tables_of(problem)), ours(problem, method="pso", evaluations=EVALUATIONS)
         audit = gpusewer.check(problem, evaluator.decode(found["genes"]), strict=True)
         assert audit.feasible and result.evaluations == EVALUATIONS
         figures = f"{audit.cost:,.0f} | {found['seconds']:.1f} | {result.cost:,.0f} | {result.seconds:.3f}"

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from gpusewer.backends.base import Backend
 from gpusewer.backends.cpu import CpuBackend
 from gpusewer.backends.cuda import CudaBackend
+from gpusewer.backends.nvidia import find_card
 from gpusewer.backends.plain import NumpyBackend
-from gpusewer.errors import BackendError, InputError, choose
+from gpusewer.errors import BackendError, InputError, choose, note
 
 BACKENDS: dict[str, Callable[[int | None], Backend]] = {"cuda": CudaBackend, "cpu": CpuBackend, "numpy": NumpyBackend}
 
@@ -21,14 +22,16 @@ def open_backend(name: str = "auto", threads: int | None = None) -> Backend:
         return BACKENDS[name](threads)
     try:
         return CudaBackend(threads)
-    except BackendError:
+    except BackendError as error:
+        if find_card():
+            note(f"This machine's GPU is not used. {error}")
         return host_backend(name, threads)
 
 
 def host_backend(name: str = "auto", threads: int | None = None) -> Backend:
     """For work that never runs on a GPU: `cpu` where it works, unless `numpy` is asked for."""
-    if name != "auto" and open_backend(name, threads).name == "numpy":
-        return NumpyBackend(threads)
+    if name in ("cpu", "numpy"):
+        return open_backend(name, threads)
     try:
         return CpuBackend(threads)
     except BackendError:

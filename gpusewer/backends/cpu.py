@@ -4,50 +4,36 @@ from __future__ import annotations
 
 import ctypes
 import os
-import re
-import struct
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache
 from typing import Any
 
-from gpusewer.backends.base import Backend, Call, Launch, type_letters
+from gpusewer.backends.base import VECTOR, Backend, Call, Launcher, whole_multiple
 from gpusewer.backends.compiler import Compiler, find_compiler, processor_name
-from gpusewer.backends.source import kernel_source
+from gpusewer.backends.fields import Fields
+from gpusewer.backends.program import Program, include
 
-_CALL_BYTES = 272  # struct Call in threads.hpp
-_PIPES_A_THREAD = 150_000  # less work than this does not pay for starting a thread
-_SLICE_WORK = 20_000
+_PIPES_A_THREAD = 150_000  # less work than this does not pay for waking a thread
+_PIPES_A_SLICE = 20_000
+_TILE = 512  # candidates; TILE_CANDIDATES in shared/fixed/walk.cuh
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def exports(source: str) -> str:
-    return "".join(f"EXPORT({name})\n" for name in re.findall(r"^KERNEL (\w+)", source, re.MULTILINE))
-
-
-def pack(args: Sequence[Any]) -> bytes:
-    """Eight bytes for each argument: an array's address, or a number."""
-    if not all(arg.flags.c_contiguous for arg in args if arg.ndim):
-        raise TypeError("kernels ignore strides, so their arrays must be contiguous")
-    return b"".join([struct.pack("Q", a.ctypes.data) if a.ndim else bytes(a.data).ljust(8, b"\0") for a in args])
+@cache
+def _helpers(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, thread_name_prefix="gpusewer")
 
 
 @lru_cache(maxsize=256)
-def _library(compiler: Compiler, source: str) -> ctypes.CDLL:
-    library = compiler.load(source + kernel_source("threads.hpp") + exports(source))
-    library.run.argtypes = [ctypes.c_char_p, *[ctypes.c_int] * 3, ctypes.c_uint, ctypes.c_int, ctypes.c_int]
-    return library
-
-
-@lru_cache(maxsize=256)
-def _entry(compiler: Compiler, source: str, name: str) -> tuple[int | None, str]:
-    """A kernel's address, and its signature after the four arguments of every launch."""
-    library = _library(compiler, source)
-    spell = library[f"spell_{name}"]
-    spell.restype = ctypes.c_char_p
-    return ctypes.cast(library[f"call_{name}"], ctypes.c_void_p).value, spell().decode()[4:]
+def _entry(compiler: Compiler, program: Program, name: str, arguments: str) -> Any:
+    entry = compiler.load(program.checked_text(arguments))[f"{name}_kernel"]
+    entry.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int]
+    entry.restype = None
+    return entry
 
 
 class CpuBackend(Backend):
@@ -57,27 +43,39 @@ class CpuBackend(Backend):
     def __init__(self, threads: int | None = None) -> None:
         self.compiler = find_compiler()
         self.threads = threads or usable_cores()
-        self.lanes = _library(self.compiler, kernel_source("real.cuh")).lanes()
+        self.lanes = self.compiler.load(Program.of(include("cpu/platform.hpp")).text).lanes()
         self.description = f"{processor_name()}, {self.threads} threads, {self.lanes} lanes, {self.compiler.version}"
 
-    def prepare(self, calls: Sequence[Call], groups: int) -> Launch:
-        table = b""
-        for call in calls:
-            args, (address, signature) = call.typed_args, _entry(self.compiler, call.source, call.name)
-            if signature != type_letters(args):
-                raise TypeError(f"{call.name} takes {signature}, not {type_letters(args)}")
-            table += (struct.pack("Qq32x", address, call.items) + pack(args)).ljust(_CALL_BYTES, b"\0")
-        library = _library(self.compiler, calls[0].source)
-        work = groups * sum(call.items * call.work for call in calls)
-        piece = 0
-        if len(calls) == 1:
-            piece = min(
-                256 * max(1, _SLICE_WORK // (256 * calls[0].work)), -(-calls[0].items // (16 * self.threads)) * 16
-            )
+    def slice_of(self, candidates: int, pipes: int) -> int:
+        fair_share = whole_multiple(-(-candidates // self.threads), VECTOR)
+        return min(_TILE * max(1, _PIPES_A_SLICE // (_TILE * pipes)), fair_share)
 
-        def launch(first: int, steps: int) -> None:
-            threads = min(self.threads, 1 + work * steps // _PIPES_A_THREAD)
-            # `calls` must stay in this closure: it keeps alive the arrays whose addresses are in the table.
-            library.run(table, len(calls), groups, piece, first % 2**32, steps, threads)
+    def host_function(self, program: Program, name: str, arguments: str, *flags: str) -> Callable[[Fields], float]:
+        """One of cuda_kernels/host, which takes one structure and runs on the calling thread."""
+        function = self.compiler.load(program.checked_text(arguments), *flags)[name]
+        function.restype = ctypes.c_double
+        return lambda given: function(given.pack(program, arguments).ctypes)
+
+    def prepare(self, call: Call) -> Launcher:
+        kernel = call.kernel
+        entry = _entry(self.compiler, kernel.program, kernel.name, kernel.arguments)
+        packed = call.arguments.pack(kernel.program, kernel.arguments)
+
+        def launch(first_step: int, steps: int) -> None:
+            counter = Fields(first_group=0, first_step=first_step % 2**32, steps=steps).pack(kernel.program, "Launch")
+            addresses = counter.ctypes.data, packed.ctypes.data
+
+            def take_groups() -> None:
+                entry(*addresses, call.groups)
+
+            work = call.groups * call.width * call.pipes * steps
+            threads = min(self.threads, call.groups, 1 + work // _PIPES_A_THREAD)
+            helping = [_helpers(self.threads - 1).submit(take_groups) for _ in range(threads - 1)]
+            try:
+                take_groups()
+            finally:
+                for helper in helping:
+                    if not helper.cancel():  # one that has not begun would find no group left
+                        helper.result()
 
         return launch

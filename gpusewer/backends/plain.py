@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from gpusewer.backends.base import Backend, Call, Launch
+from gpusewer.backends.base import Backend, Call, Launcher
 
 
 class NumpyBackend(Backend):
@@ -16,11 +14,10 @@ class NumpyBackend(Backend):
     def __init__(self, threads: int | None = None) -> None:
         self.description = f"NumPy {np.__version__}"
 
-    def prepare(self, calls: Sequence[Call], groups: int) -> Launch:
-        def launch(first: int, steps: int) -> None:
+    def prepare(self, call: Call) -> Launcher:
+        def launch(first_step: int, steps: int) -> None:
             with np.errstate(all="ignore"):
-                for step in range(first, first + steps):
-                    for call in calls:
-                        call.twin(step, *call.args)
+                for step in range(first_step, first_step + steps):
+                    call.kernel.twin(call.arguments, step % 2**32)
 
         return launch

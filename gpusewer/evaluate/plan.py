@@ -1,164 +1,171 @@
-"""The tables and the source that the evaluation kernel runs on."""
+"""A fixed layout as the kernels see it. cuda_kernels/shared/fixed/tables.cuh declares its tables."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpusewer.backends.base import VECTOR
-from gpusewer.backends.source import defines, kernel_source, print_function
-from gpusewer.corridor import Corridor, ground_fall
-from gpusewer.errors import InputError, NoDesignError, some_of
-from gpusewer.evaluate.genes import ENCODINGS, lay_out_genes, windows
-from gpusewer.evaluate.terms import Terms, tabulate
-from gpusewer.model.tree import Tree
-from gpusewer.stations import Stations
+from gpusewer.backends.fields import Fields
+from gpusewer.backends.program import Program, enumeration
+from gpusewer.evaluate.genes import NO_GENE, Genes
+from gpusewer.model.expression import Node
 
-# A CUT_START works out where a cut pipe starts, for the manhole that it shares with the pipe that comes next.
-# A STATION is an OUTFALL with a pump and a rising main to price.
-PIPE, CUT, CUT_START, OUTFALL, STATION = range(5)
-SLACK = 1e-5  # m; float32 rounding that is not counted as a violation
-LEAST_LIFT = 1e-3  # m
-FAR = 1e30
-MAX_SLOTS = 4096  # they live on a thread's stack
-# A row of the table: these for each diameter, then SCALARS, then the prices' terms for the pipe.
-TABLES = ("TOP_UP", "BOTTOM_UP", "TOP_DOWN", "RISE_MIN", "BOTTOM_DOWN", "RISE_MAX", "WINDOW_LOW", "WINDOW_HIGH")
-SCALARS = ("LENGTH", "GROUND_FALL", "LEAST_COVER", "OUTFALL_DEPTH", "MEAN_BULGE")
-# A station's row begins with these instead, for each size of its main.
-MAIN_TABLES = ("MAIN_PRICE", "EXTRA_HEAD", "DEEPEST_SUMP")
+RowKind: Any = enumeration("shared/fixed/tables.cuh", "RowKind")
+GENE_ROLES = ("own", "end", "pump")
+_SPARE_VISITS = 2  # the kernel prefetches this far ahead
+_EXCERPT_ROWS = 16  # above an outfall, and again above a station
+Step = tuple[int, int, int]  # a row, its slot on the stack, and whether it is laid or only stands as an inlet
 
 
-def _padded(count: int) -> int:
-    return -(-count // VECTOR) * VECTOR
+def members_by_key(keys: np.ndarray) -> list[np.ndarray]:
+    """The places of equal keys, by rising key."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def visit(corridor: Corridor) -> np.ndarray:
-    """Rows of (kind, pipe, slot, feeders, station). The largest subtree goes first, so few slots are ever in use."""
-    tree = corridor.tree
-    weight, following = [1] * len(tree), tree.next_pipe.tolist()
-    for pipe in tree.order:
-        if following[pipe] >= 0:
-            weight[following[pipe]] += weight[pipe]
-    has_manhole, up = corridor.has_manhole.tolist(), tree.up.tolist()
-    cuts_at: dict[int, list[int]] = {}
-    for pipe in np.flatnonzero(~corridor.has_manhole).tolist():
-        cuts_at.setdefault(up[pipe], []).append(pipe)
-    backwards = []
-    pending = [(-1, 0, tree.arrivals[node]) for node in np.flatnonzero(tree.outfall) if tree.arrivals[node]]
-    while pending:
-        pipe, slot, feeders = pending.pop()
-        if pipe < 0:
-            station = int(tree.station[tree.down[feeders[0]]])
-            backwards.append((OUTFALL if station < 0 else STATION, pipe, slot, len(feeders), station))
-        else:
-            backwards.append((PIPE if has_manhole[pipe] else CUT, pipe, slot, len(feeders), -1))
-        if backwards[-1][0] == PIPE:
-            backwards += [(CUT_START, other, 0, 0, -1) for other in cuts_at.get(up[pipe], ())]
-        ranked = sorted(feeders, key=lambda feeder: -weight[feeder])
-        pending += [(feeder, slot + place, tree.feeders[feeder]) for place, feeder in enumerate(ranked)]
-    return np.array(backwards[::-1])
+class Forest:
+    """Who feeds whom. A row is a gravity pipe, an outfall or a station."""
 
+    def __init__(self, below: np.ndarray) -> None:
+        self.below: list[int] = below.tolist()
+        self.feeders: list[list[int]] = [[] for _ in self.below]
+        self.roots = np.flatnonzero(below < 0).tolist()
+        for row in np.flatnonzero(below >= 0).tolist():
+            self.feeders[self.below[row]].append(row)
+        upstream = list(self.roots)
+        for row in upstream:
+            upstream += self.feeders[row]
+        self.order = upstream[::-1]  # each row after its feeders
+        self.weight = [1] * len(below)  # the rows that drain through it, itself too
+        self.height = [0] * len(below)
+        for row in self.order:
+            for feeder in self.feeders[row]:
+                self.weight[row] += self.weight[feeder]
+                self.height[row] = max(self.height[row], self.height[feeder] + 1)
+            # With the largest subtree first, few slots are ever in use.
+            self.feeders[row].sort(key=lambda feeder: -self.weight[feeder])
 
-def _require_choices(tree: Tree, stations: Stations) -> None:
-    if stations.impossible.any():
-        mains = np.flatnonzero(tree.whole.main)[stations.impossible]
-        names = some_of(tree.whole.names[pipe] for pipe in mains)
-        raise NoDesignError(f"No size of rising main {names} keeps the limits on velocity and head.")
-    if not len(tree):
-        raise InputError(f"{tree.problem.name} has only rising mains, so there is nothing to search; use exact")
-
-
-class Plan:
-    def __init__(self, corridor: Corridor, encoding: str) -> None:
-        self.corridor, self.tree, self.encoding = corridor, corridor.tree, encoding
-        self.stations = Stations.of(self.tree)
-        _require_choices(self.tree, self.stations)
-        self.cost_scale = corridor.reference_cost
-        problem, genes = self.tree.problem, lay_out_genes(corridor, encoding)
-        self.genes, self.rules, self.terms = genes, problem.rules, Terms()
-        self.prices = {name: self.terms.hoist(price.root) for name, price in problem.costs.whole_life.items()}
-        self.fixed_cost = corridor.fixed_cost
-        self.drops = problem.costs.drop.constant != 0 or np.isfinite(problem.rules.max_drop)
-        kind, self.pipe, slot, feeders, self.station = visit(corridor).T
-        self.slots = int(slot.max()) + 1
-        if self.slots > MAX_SLOTS:
-            raise InputError(f"about {self.slots:,} pipes meet at one node; the kernels take at most {MAX_SLOTS:,}")
-        of_pipe = [column[self.pipe] for column in (genes.own, genes.end, genes.pump, *corridor.size_range)]
-        steps = np.column_stack([kind, *of_pipe[:3], slot, feeders, *of_pipe[3:]])
-        self.steps = np.vstack([steps, steps[-1:], steps[-1:]]).astype(np.int32)  # the kernel prefetches two ahead
-        self.sizes = len(problem.rules.diameters)
-        self.main_sizes = len(problem.rules.mains.diameters) if len(self.stations) else 0
-        self.width = _padded(max(self.sizes, self.main_sizes))
-        self.tables = TABLES[: 4 if encoding == "diameters" else 8]
-        self.scalars_at = len(self.tables) * self.width
-        self.row_length = self.scalars_at + _padded(len(SCALARS) + len(self.terms.by_pipe))
-
-    def __len__(self) -> int:
-        return len(self.pipe)
-
-    def rows(self, dtype: Any) -> np.ndarray:
-        c, tree = self.corridor, self.tree
-        # A size that is not allowed shows as a bottom above its top, so it needs no test of its own.
-        shortfall = np.where(c.misfit > 0, c.misfit, 1.0)
-        bottom_up = np.where(c.allowed, np.maximum(c.bottom_up, c.top_up), c.top_up - shortfall)
-        tables = [c.top_up, bottom_up, c.top_down, c.rise_min]
-        if self.encoding != "diameters":
-            unit = tree.length[:, None] if self.encoding == "slopes" else 1
-            tables += [c.bottom_down, c.rise_max, *(fall / unit for fall in windows(c))]
-        rows = np.zeros((len(self), self.row_length), dtype=dtype)
-        for place, table in enumerate(tables):
-            rows[:, place * self.width :][:, : self.sizes] = table[self.pipe]
-        least_cover = (c.top_up - self.rules.catalogue)[np.arange(len(tree)), c.size_range[0]]
-        scalars = np.array(
-            [tree.length, ground_fall(tree), least_cover, np.minimum(c.outfall_depth, FAR), c.mean_bulge]
-        )
-        length, flow = (np.append(values, 0)[self.pipe] for values in (tree.length, tree.flow))  # 0 at an outfall
-        if len(steps := np.flatnonzero(self.station >= 0)):
-            stations, station = self.stations, self.station[steps]
-            flow[steps] = stations.rate[station]
-            deepest_sump = np.where(np.isfinite(stations.price), stations.deepest_sump, -FAR)
-            for place, table in enumerate((stations.price, stations.extra_head, deepest_sump)):
-                rows[steps, place * self.width : place * self.width + self.main_sizes] = np.minimum(table[station], FAR)
-        tail = np.vstack([scalars[:, self.pipe], tabulate(self.terms.by_pipe, L=length, Q=flow)])
-        with np.errstate(over="ignore"):
-            rows[:, self.scalars_at :][:, : len(tail)] = tail.T
-        return rows
-
-    def by_size(self, dtype: Any) -> np.ndarray:
-        table = np.zeros((len(self.terms.by_size), self.width), dtype=dtype)
-        with np.errstate(over="ignore"):
-            table[:, : self.sizes] = tabulate(self.terms.by_size, D=self.rules.catalogue)
-        return table
+    def steps_to(self, outlet: int, is_laid: Callable[[int], bool] = lambda row: True) -> list[Step]:
+        """The way through everything that is laid above this row, and then the row itself."""
+        backwards, pending = [], [(outlet, 0)]
+        while pending:
+            row, slot = pending.pop()
+            laid = is_laid(row)
+            backwards.append((row, slot, int(laid)))
+            if laid:
+                pending += [(feeder, slot + place) for place, feeder in enumerate(self.feeders[row])]
+        return backwards[::-1]
 
     @cached_property
-    def source(self) -> str:
-        tree, terms_at = self.tree, self.scalars_at + len(SCALARS)
-        settings = defines(
-            ENCODING=ENCODINGS.index(self.encoding),
-            SIZES=-(-self.sizes // 8) * 8,
-            WIDTH=self.width,
-            ROW=self.row_length,
-            SLOTS=max(8, 1 << (self.slots - 1).bit_length()),
-            CROWN=self.rules.junction == "crown",
-            PUMPS=self.rules.pumps,
-            DROPS=bool(self.drops),
-            SHARED_MANHOLES=tree.problem.cuts_share_manholes and bool(tree.cut.any()),
-            SLACK=SLACK,
-            LEAST_LIFT=LEAST_LIFT,
-            MIN_LIFT=float(self.rules.min_lift),
-            MAIN_SIZES=self.main_sizes,
-            BULGES=bool(self.corridor.mean_bulge.any()),
+    def steps(self) -> list[Step]:
+        return [step for root in self.roots for step in self.steps_to(root)]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The tables are in float64 here. Pipes come first, in the order of the pipe table."""
+
+    header: str  # the C++ that every kernel on this plan begins with
+    encoding: str
+    forest: Forest
+    rows: np.ndarray
+    by_size: np.ndarray
+    mains: np.ndarray
+    host: np.ndarray  # for each cut pipe the row whose manhole it shares; else -1
+    limits: Fields  # the numbers in `Tables`
+    genes: Genes
+    prices: dict[str, Node]  # see Terms
+    crown: bool
+    drops: bool
+    cost_scale: float  # roughly the least cost of the network
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def types(self) -> Program:
+        return Program.of(self.header)
+
+    @cached_property
+    def cuts(self) -> np.ndarray:
+        """Those that share a manhole, in the order of their hosts."""
+        cuts = np.flatnonzero(self.host >= 0)
+        return cuts[np.argsort(self.host[cuts], kind="stable")]
+
+    def tables(self, wide: bool = False) -> Fields:
+        """`Tables`, on the host."""
+        rows = self.rows.copy()
+        rows["below"] = self.forest.below
+        rows["feeder_count"] = list(map(len, self.forest.feeders))
+        rows["first_feeder"] = np.cumsum(rows["feeder_count"]) - rows["feeder_count"]
+        rows["cut_count"] = np.bincount(self.host[self.cuts], minlength=len(self))
+        rows["first_cut"] = np.cumsum(rows["cut_count"]) - rows["cut_count"]
+        by_size = np.concatenate([self.by_size, self.by_size[-1:]])  # a lookup may read a vector past the end
+        with np.errstate(over="ignore"):
+            return self.limits.but(
+                row_count=len(self),
+                rows=rows.astype(self.types.dtype("Row", wide)),
+                by_size=by_size.astype(self.types.dtype("BySize", wide)),
+                feeders=np.array([feeder for own in self.forest.feeders for feeder in own], dtype=np.int32),
+                cuts=self.cuts.astype(np.int32),
+                mains=self.mains.astype(self.types.dtype("MainChoice", wide)),
+            )
+
+    def visits_of(self, steps: Iterable[Step]) -> np.ndarray:
+        row, slot, laid = np.array(list(steps), dtype=int).reshape(-1, 3).T
+        return self.types.table(
+            "Visit",
+            len(row),
+            kind=np.where(laid, self.rows["kind"][row], RowKind.INLET),
+            row=row,
+            slot=slot,
+            feeders=np.array(list(map(len, self.forest.feeders)))[row] * laid,
+            genes=self.rows["genes"][row],
         )
-        settings += defines(PIPE=PIPE, CUT_START=CUT_START, OUTFALL=OUTFALL, STATION=STATION)
-        settings += defines(**{name: place for place, name in enumerate(MAIN_TABLES)})
-        settings += defines(**{name: place for place, name in enumerate(TABLES)})
-        settings += defines(**{name: self.scalars_at + place for place, name in enumerate(SCALARS)})
-        names = {f"size{i}": f"lookup(by_size + {i} * WIDTH, SIZES, size)" for i in range(len(self.terms.by_size))}
-        names |= {f"pipe{i}": f"splat(row[{terms_at + i}])" for i in range(len(self.terms.by_pipe))} | {"x": "x"}
-        parameters = "const float* row, const float* by_size, Int size, Real x"
-        prices = [
-            print_function(f"{name}_price", parameters, root, names, "Real") for name, root in self.prices.items()
-        ]
-        return kernel_source("functions.cuh") + settings + "".join(prices) + kernel_source("evaluate.cu")
+
+    @cached_property
+    def visits(self) -> np.ndarray:
+        """Of the whole network. The starts of the cut pipes in a manhole come just before the pipe that drains it."""
+        visits = self.visits_of(self.forest.steps)
+        starts = self.visits_of((cut, 0, 1) for cut in self.cuts)
+        starts["kind"] = RowKind.CUT_START
+        place_of_row = np.argsort(visits["row"])
+        return np.insert(visits, place_of_row[self.host[self.cuts]], starts)
+
+    @property
+    def padded_visits(self) -> np.ndarray:
+        return np.concatenate([self.visits, np.repeat(self.visits[-1:], _SPARE_VISITS)])
+
+    @cached_property
+    def excerpt(self) -> Plan:
+        """A few rows of each kind, with the same kernels, for a check whose time does not grow with the network."""
+        kept = self._sample_rows()
+        renumbered = np.full(len(self) + 1, -1)
+        renumbered[kept] = np.arange(len(kept))
+        rows = self.rows[kept]
+        genes = np.setdiff1d([rows["genes"][role] for role in GENE_ROLES], NO_GENE)
+        for role in GENE_ROLES:
+            place = rows["genes"][role]
+            place[:] = np.where(place == NO_GENE, NO_GENE, np.searchsorted(genes, place))
+        return replace(
+            self,
+            forest=Forest(renumbered[np.array(self.forest.below)[kept]]),
+            rows=rows,
+            by_size=self.by_size[kept],
+            host=renumbered[self.host[kept]],
+            genes=self.genes.only(genes),
+        )
+
+    def _sample_rows(self) -> np.ndarray:
+        """The rows nearest to an outfall and to a station, and a cut pipe with the row that shares its manhole."""
+        kept = [*self.cuts[:1], *self.host[self.cuts[:1]]]
+        for closing in (RowKind.OUTFALL, RowKind.STATION):
+            nearest = np.flatnonzero(self.rows["kind"] == closing)[:1].tolist()
+            for row in nearest:
+                nearest += self.forest.feeders[row][: _EXCERPT_ROWS - len(nearest)]
+            kept += nearest
+        return np.unique(kept)

@@ -1,102 +1,92 @@
-"""One layout and one encoding, made ready on a back end."""
+"""One plan, made ready on a back end."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gpusewer.backends.base import Array, Backend, Call
-from gpusewer.corridor import Corridor
-from gpusewer.errors import BackendError, choose
-from gpusewer.evaluate.genes import ENCODINGS
-from gpusewer.evaluate.plan import CUT, FAR, PIPE, Plan
-from gpusewer.evaluate.reference import Pass
+from gpusewer.backends.base import Array, Backend, Call, Kernel
+from gpusewer.backends.fields import Fields
+from gpusewer.backends.program import Program, include
+from gpusewer.backends.self_check import Pair, check_once
+from gpusewer.evaluate.plan import Plan
+from gpusewer.evaluate.populations import score_population
+from gpusewer.evaluate.sweep import Sweep
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
-from gpusewer.stations import whole_design
+from gpusewer.model.tree import Tree
+from gpusewer.physics.stations import whole_design
 
-_checked: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+_TEST_CANDIDATES = 131  # not a whole number of blocks
 
 
-def default_encoding(problem: Problem) -> str:
+def default_encoding(problem: Problem, usual: str = "diameters") -> str:
     """Only depths can lower a feeder, which a limit on drops may need."""
-    return "depths" if np.isfinite(problem.rules.max_drop) else "diameters"
-
-
-def needs_check(backend: Backend, source: str) -> bool:
-    return backend.name == "cuda" and source not in _checked.setdefault(backend.xp, set())
-
-
-def require_agreement(backend: Backend, source: str, found: list[np.ndarray], expected: list[np.ndarray]) -> None:
-    """A few candidates may round to different sides of a price step or a pump's trigger; a fault changes most."""
-    pairs = zip(found, expected, strict=True)
-    agree = np.logical_and.reduce([np.isclose(ours, theirs, rtol=1e-4, atol=1e-3) for ours, theirs in pairs])
-    if agree.mean() < 0.97:
-        raise BackendError(
-            f"cuda: the kernels differ from NumPy on {np.count_nonzero(~agree)} of {agree.size} test candidates"
-            f" ({backend.description}). Use --backend cpu, and please report this."
-        )
-    _checked[backend.xp].add(source)
+    return "depths" if np.isfinite(problem.rules.max_drop) else usual
 
 
 class Scorer:
-    def __init__(self, corridor: Corridor, encoding: str, backend: Backend) -> None:
-        self.plan = plan = Plan(corridor, choose("encoding", encoding, ENCODINGS))
-        self.backend, self.genes, self.tree = backend, plan.genes, plan.tree
-        self._tables = tuple(map(backend.upload, (plan.steps, plan.rows(np.float32), plan.by_size(np.float32))))
-        if needs_check(backend, plan.source):
-            self._check_against_numpy()
+    def __init__(self, plan: Plan, backend: Backend) -> None:
+        self.plan, self.backend = plan, backend
+        program = Program.of(plan.header, include("shared/fixed/evaluate.cu"))
+        self.kernel = Kernel(program, "evaluate", "EvaluateArguments", self._twin)
 
     @cached_property
-    def _single(self) -> Pass:
-        return Pass(self.plan, np.float32)
+    def tables(self) -> Fields:
+        return self.backend.upload_all(self.plan.tables())
 
     @cached_property
-    def _double(self) -> Pass:
-        return Pass(self.plan, np.float64)
+    def visits(self) -> Array:
+        return self.backend.upload(self.plan.padded_visits)
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        return Sweep(self.plan)
 
     def call(self, genes: Array, cost: Array, violation: Array) -> Call:
-        """`genes` is (groups, genes, candidates) in float32; the scores are (groups, candidates)."""
-        plan, rules, width = self.plan, self.plan.rules, genes.shape[2]
-        limits = (min(float(limit), FAR) for limit in (rules.max_lift, rules.drop_threshold, rules.max_drop))
-        args = width, len(self.genes), len(plan), *self._tables, *limits, np.float64(plan.fixed_cost)
-        return Call(plan.source, "evaluate", self._twin, width, (*args, genes, cost, violation), len(plan))
+        """`genes` is (genes, candidates) in float32, with a whole vector of candidates at least."""
+        width, pipes = genes.shape[1], len(self.plan.visits)
+        each = self.backend.slice_of(width, pipes)
+        arguments = Fields(
+            tables=self.tables,
+            visits=self.visits,
+            visit_count=pipes,
+            width=width,
+            slice=each,
+            genes=genes,
+            cost=cost,
+            violation=violation,
+        )
+        return Call(self.kernel, arguments, groups=-(-width // each), width=each, pipes=pipes)
 
-    def _twin(self, step: int, *args: Any) -> None:
-        genes, cost, violation = args[-3:]
-        self._single.score(genes.swapaxes(0, 1), cost, violation)
+    def score(self, genes: Array) -> tuple[Array, Array]:
+        cost = self.backend.empty(genes.shape[1:], np.float64)
+        violation = self.backend.empty(genes.shape[1:], np.float32)
+        self.backend.prepare(self.call(genes, cost, violation))(0, 1)
+        return cost, violation
 
-    def _check_against_numpy(self) -> None:
-        count = 131  # not a whole number of blocks
-        genes = np.random.default_rng(0).uniform(self.genes.low, self.genes.high, (count, len(self.genes)))
-        expected: list[np.ndarray] = [
-            genes.T[None].astype(np.float32),
-            np.zeros((1, count)),
-            np.zeros((1, count), dtype=np.float32),
-        ]
-        found = [self.backend.upload(array) for array in expected]
-        self.backend.prepare([self.call(*found)], 1)(0, 1)
-        with np.errstate(all="ignore"):
-            self._twin(0, *expected)
-        require_agreement(self.backend, self.plan.source, [self.backend.download(a) for a in found[1:]], expected[1:])
+    def _twin(self, given: Fields, step: int) -> None:
+        self.sweep.score(given.genes, given.cost, given.violation)
 
-    def levels(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Sizes and depths as (pipes, candidates). Choices are made in float32, as scored; levels in float64."""
-        genes = np.ascontiguousarray(genes.T, dtype=np.float32)
-        size, up, down = (np.zeros((len(self.tree), genes.shape[1]), dtype=kind) for kind in (int, float, float))
-        with np.errstate(all="ignore"):
-            decided = [laid._replace(up=None, down=None, excess=None) for laid, _ in self._single.walk(genes)]
-            for laid, _ in self._double.walk(genes.astype(np.float64), decided):
-                if self.plan.steps[laid.step, 0] in (PIPE, CUT):
-                    pipe = self.plan.pipe[laid.step]
-                    size[pipe], up[pipe], down[pipe] = laid.size, laid.up, laid.down
-        return size, up, down
+    def check_kernel(self) -> None:
+        def trial(*backends: Backend) -> Iterable[Pair]:
+            plan, random = self.plan.excerpt, np.random.default_rng(0)
+            genes = random.uniform(plan.genes.low, plan.genes.high, (_TEST_CANDIDATES, len(plan.genes)))
+            scores = (score_population(each, genes, len(plan.genes), Scorer(plan, each).score) for each in backends)
+            return zip(*scores, strict=True)
 
-    def designs(self, genes: np.ndarray) -> list[Design]:
-        size, up, down = self.levels(genes)
-        return [
-            whole_design(self.tree, *each) for each in zip(self.plan.rules.catalogue[size.T], up.T, down.T, strict=True)
-        ]
+        check_once(self.backend, self.kernel.program, "the evaluator", trial)
+
+    @np.errstate(all="ignore")
+    def designs(self, tree: Tree, population: np.ndarray) -> list[Design]:
+        """`tree` is the plan's. Choices are made in float32, as they were scored, and levels in float64."""
+        genes = np.ascontiguousarray(population.T, dtype=np.float32)
+        decided = [laid.decisions for _, laid, _ in self.sweep.walk(genes)]
+        shape = len(self.plan), len(population)
+        size, start, end = np.zeros(shape, dtype=int), np.zeros(shape), np.zeros(shape)
+        for rows, laid, _ in Sweep(self.plan, wide=True).walk(genes.astype(np.float64), decided):
+            size[rows], start[rows], end[rows] = laid.ends.size, laid.start, laid.ends.depth
+        columns = (table[: len(tree)].T for table in (tree.problem.rules.catalogue[size], start, end))
+        return [whole_design(tree, *each) for each in zip(*columns, strict=True)]

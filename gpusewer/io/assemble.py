@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gpusewer.errors import InputError, note, some_of
-from gpusewer.hydraulics import slope_windows
 from gpusewer.io.schema import ProblemKeys, RuleKeys
 from gpusewer.model.formula import Formula
 from gpusewer.model.ground import Profiles
@@ -16,6 +15,7 @@ from gpusewer.model.network import LOADS, Links, Nodes
 from gpusewer.model.problem import Costs, Flow, MainRules, Problem, Rules
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import DAY
+from gpusewer.physics.hydraulics import slope_windows
 
 RULE_FORMULAS = (
     *("manning_n", "min_velocity", "max_velocity", "min_full_velocity", "low_flow", "min_low_velocity", "min_shear"),

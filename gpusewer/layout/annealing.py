@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,12 +11,13 @@ import numpy as np
 
 from gpusewer.backends.base import Backend
 from gpusewer.backends.cpu import CpuBackend
+from gpusewer.backends.fields import Fields
 from gpusewer.errors import InputError
 from gpusewer.layout.archive import FINE, ExactlyFinished
 from gpusewer.layout.downhill import downhill_layout
-from gpusewer.layout.evaluator import LayoutScorer
 from gpusewer.layout.greedy import GreedyChains
 from gpusewer.layout.parameters import LayoutAnnealing
+from gpusewer.layout.scorer import LayoutScorer
 from gpusewer.layout.tables import Tables
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
@@ -26,6 +26,7 @@ from gpusewer.search.base import Budget, Search
 _MOST_LINKS_FOR_LABELS = 300
 _DEAR_PUMP = 0.3  # of the best total: few pumps save that much, and trying them takes most of the time
 _FINALISTS = 6
+_LIFT_STEPS = 4
 _DEFAULT_WORK = 3e6  # moves × √links
 _BATCH_WORK = 3e4
 
@@ -44,29 +45,40 @@ class Chains(ExactlyFinished):
         )
         self._begin_round()
         self.pipe_cost = tables.cost_scale / graph.links
-        lift_steps = 4 if costs.whole_life["pump"].uses("height") or math.isfinite(tables.problem.rules.max_lift) else 1
-        source = tables.source("layout_annealing.cpp", DROPS=costs.drop.constant != 0, LIFT_STEPS=lift_steps)
-        self._kernel = backend.compiler.load(source).anneal
-        self._kernel.restype = ctypes.c_double
+        lift_matters = costs.whole_life["pump"].uses("height") or math.isfinite(tables.problem.rules.max_lift)
+        self._settings = Fields(
+            most_labels=method.labels,
+            lift_steps=_LIFT_STEPS if lift_matters else 1,
+            drops=costs.drop.constant != 0,
+            fine=FINE * tables.cost_scale,
+        )
+        self._kernel = backend.host_function(tables.program("host/layout_annealing.cpp"), "anneal", "Cooling")
 
     def _anneal(
         self, layouts: np.ndarray, regions: Sequence[np.ndarray], moves: int, hot: float, cold: float
     ) -> np.ndarray:
         """Moves the layouts on, side by side, and archives what they meet. Returns the costs that they end on."""
-        tables, state, count = self.tables, self.state, len(layouts)
-        fine, dear_pump = FINE * tables.cost_scale, _DEAR_PUMP * self.best()[1]
-        temperatures = [ctypes.c_double(share * self.pipe_cost) for share in (hot, cold)]
+        state, count, fine = self.state, len(layouts), self._settings.fine
+        settings = self._settings.but(dear_pump=_DEAR_PUMP * self.best()[1])
         kept = np.zeros((count, self.keep, self.genes), dtype=np.int32)
         costs = np.full((count, self.keep), np.inf)
 
         def run(chain: int) -> float:
-            seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
-            region = regions[chain].astype(np.int32)
-            return self._kernel(
-                *(tables.ints.ctypes, tables.reals.ctypes, layouts[chain].ctypes, self.method.labels),
-                *(ctypes.c_double(fine), ctypes.c_double(dear_pump), ctypes.c_uint64(int(seed)), moves, *temperatures),
-                *(region.ctypes, len(region), self.keep, kept[chain].ctypes, costs[chain].ctypes),
+            cooling = Fields(
+                network=self.tables.in_doubles,
+                settings=settings,
+                seed=self.chain_seed(self.budget.seed, chain),
+                moves=moves,
+                hot=hot * self.pipe_cost,
+                cold=cold * self.pipe_cost,
+                region_size=len(regions[chain]),
+                region=regions[chain].astype(np.int32),
+                layout=layouts[chain],
+                keep=self.keep,
+                kept=kept[chain],
+                kept_costs=costs[chain],
             )
+            return self._kernel(cooling)
 
         with ThreadPoolExecutor(self.backend.threads) as pool:
             ended = np.array(list(pool.map(run, range(count))))

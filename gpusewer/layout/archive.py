@@ -54,6 +54,9 @@ class ArchiveSearch:
             else tree.design(np.full(len(tree), tree.problem.rules.diameters[0]), *np.ones((2, len(tree))))
         )
 
+    def get_ready(self) -> None:
+        return
+
     def best(self) -> tuple[float, float]:
         kept = self.state["kept"]
         return (float(kept[0, 0]), float(kept[0, 1])) if len(kept) else (np.inf, np.inf)
@@ -63,6 +66,9 @@ class ArchiveSearch:
 
     def save(self) -> State:
         return {name: np.array(array) for name, array in self.state.items()}
+
+    def outcome(self) -> State:
+        return {name: np.array(self.state[name]) for name in ("kept", "evaluations")}
 
     def restore(self, state: State) -> None:
         self.state = {name: np.array(array) for name, array in state.items()}
@@ -80,6 +86,10 @@ class ExactlyFinished(ArchiveSearch):
     """A search whose own sizing is an estimate, so that its best layouts are sized exactly at the end."""
 
     backend: Backend
+
+    def chain_seed(self, seed: int, chain: int) -> int:
+        """For the next batch."""
+        return int(np.random.SeedSequence([seed, chain, self.evaluations]).generate_state(1, np.uint64)[0])
 
     def designs(self) -> Iterator[Design]:
         for layout, _ in self.kept():

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from gpusewer.backends.cpu import CpuBackend
+from gpusewer.backends.fields import Fields
 from gpusewer.layout.archive import FINE, ExactlyFinished
 from gpusewer.layout.downhill import downhill_layout
 from gpusewer.layout.parameters import LayoutAnnealing
@@ -28,21 +28,9 @@ _PIPES_AHEAD = 8  # that usually lie deeper because one pipe ends deeper
 _USUAL_DEPTH, _USUAL_LIFT, _USUAL_VELOCITY = 3.0, 4.0, 1.0  # m, m, m/s
 
 
-class _Batch(ctypes.Structure):
-    """As in cuda_kernels/layout_greedy.cpp."""
-
-    _fields_ = (
-        ("seed", ctypes.c_uint64),
-        ("moves", ctypes.c_int64),
-        ("hot", ctypes.c_double),
-        ("cold", ctypes.c_double),
-        ("fine", ctypes.c_double),
-    )
-
-
 def depth_prices(tables: Tables) -> np.ndarray:
     """For each tabulated flow, what a metre of depth costs the pipes below: their trenches, and a share of a pump."""
-    problem, flow = tables.problem, tables.flows
+    problem, flow = tables.problem, tables.windows.flows
     sizes, prices = problem.rules.catalogue, problem.costs.whole_life
     fitting = np.searchsorted(np.pi / 4 * sizes**2 * _USUAL_VELOCITY, flow)
     at = {"D": sizes[np.minimum(fitting, len(sizes) - 1)], "Q": flow, "L": np.median(problem.links.length)}
@@ -65,8 +53,8 @@ class GreedyChains(ExactlyFinished):
         self.pipe_cost = tables.cost_scale / graph.links
         self._start = downhill_layout(graph)
         self._depth_prices = depth_prices(tables)
-        self._kernel = backend.compiler.load(tables.source("layout_greedy.cpp", NAMED_STEPS=_NAMED_STEPS)).anneal
-        self._kernel.restype = ctypes.c_double
+        program = tables.program("host/layout_greedy.cpp", NAMED_STEPS=_NAMED_STEPS)
+        self._kernel = backend.host_function(program, "anneal", "Batch")
         self._begin_cooling()
 
     def _begin_cooling(self) -> None:
@@ -84,11 +72,19 @@ class GreedyChains(ExactlyFinished):
         tables, state, fine = self.tables, self.state, FINE * self.tables.cost_scale
 
         def run(chain: int) -> float:
-            seed = np.random.SeedSequence([self.budget.seed, chain, self.evaluations]).generate_state(1, np.uint64)[0]
-            batch = _Batch(int(seed), moves, hot * self.pipe_cost, cold * self.pipe_cost, fine)
-            network = tables.ints.ctypes, tables.reals.ctypes, self._depth_prices.ctypes
-            own = [state[name][chain].ctypes for name in ("chains", "habits", "rises")]
-            return self._kernel(*network, ctypes.byref(batch), *own)  # type: ignore[no-any-return]
+            batch = Fields(
+                network=tables.in_doubles,
+                depth_prices=self._depth_prices,
+                seed=self.chain_seed(self.budget.seed, chain),
+                moves=moves,
+                hot=hot * self.pipe_cost,
+                cold=cold * self.pipe_cost,
+                fine=fine,
+                layout=state["chains"][chain],
+                habits=state["habits"][chain],
+                rises=state["rises"][chain],
+            )
+            return self._kernel(batch)
 
         with ThreadPoolExecutor(self.backend.threads) as pool:
             costs = np.array(list(pool.map(run, range(self.step_size))))

@@ -1,12 +1,15 @@
-"""The parameters of the default method for a free layout."""
+"""The parameters of the methods for a free layout."""
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
 from gpusewer.search.base import AtLeastZero, Count, Parameters, Positive, Share
+from gpusewer.search.trails import Trails
+
+_MOST_LINKS_FOR_EVEN_TRAILS = 100
 
 
 class LayoutAnnealing(Parameters):
@@ -25,3 +28,20 @@ class LayoutAnnealing(Parameters):
     greedy_hot: Positive = 30.0  # about what a station costs, so that trunks and stations can still move
     greedy_cold: Positive = 0.02
     greedy_moves_a_link: Count = 100_000  # in one cooling, at most
+
+
+class TreeGrowingAnts(Trails):
+    ants: Count = 100
+    slopes: Literal["one-pass", "bfgs"] = "one-pass"
+    # "even" trails are the paper's. With "downhill" a colony starts from the layout that follows the ground.
+    first_trails: Literal["even", "downhill"] = "even"
+
+
+class DiameterAnts(TreeGrowingAnts):
+    """Ants pick a diameter for every link, and each node drains along the path that resists flow least."""
+
+    def settled(self, pipes: int, as_in_paper: bool = False) -> Self:
+        """Random diameters on many links are too far from any good design for the trails to find one."""
+        if as_in_paper or pipes <= _MOST_LINKS_FOR_EVEN_TRAILS or "first_trails" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"first_trails": "downhill"})

@@ -8,17 +8,15 @@ from itertools import islice
 import numpy as np
 
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import Corridor
-from gpusewer.evaluate.scorer import Scorer
 from gpusewer.layout.archive import ArchiveSearch
 from gpusewer.layout.graph import Graph
 from gpusewer.layout.ranking import ranked_layouts
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
+from gpusewer.physics.stations import Stations
 from gpusewer.search.base import Budget, Count
-from gpusewer.search.population import PopulationSearch
+from gpusewer.search.starting import population_starter
 from gpusewer.search.swarm import ParticleSwarm
-from gpusewer.stations import Stations
 
 _PIPES_A_TREE = {"cuda": 4e9, "cpu": 4e8, "numpy": 5e6}  # evaluated by default
 
@@ -48,13 +46,11 @@ class RankedSearch(ArchiveSearch):
             self.state["sized"] = np.array(place + 1)
             return
         share = min(most, max(1, (budget.evaluations or self.default_evaluations) // len(self.layouts)))
-        scorer = Scorer(Corridor.of(tree), self.encoding, self.backend)
-        swarm = PopulationSearch(
-            scorer, self.method, Budget(budget.seed + place, budget.population, share, planned_for=budget.planned_for)
-        )
+        start = population_starter(tree, self.encoding, self.method, self.backend)
+        swarm = start(Budget(budget.seed + place, budget.population, share, None, 1, budget.planned_for, budget.format))
         while share - swarm.evaluations >= swarm.step_size:
             swarm.advance(share - swarm.evaluations, 0)
-        design, levels = next(swarm.designs()), np.zeros((3, self.graph.links))
+        design, levels = next(iter(swarm.designs())), np.zeros((3, self.graph.links))
         levels[:, tree.link] = design.diameter, design.invert_up, design.invert_down
         self.offer(*np.array(swarm.best())[:, None], layout[None], levels.reshape(1, -1))
         self.state |= {"sized": np.array(place + 1), "evaluations": np.array(self.evaluations + swarm.evaluations)}

@@ -1,217 +1,117 @@
-"""A base graph packed for the kernels (cuda_kernels/network.cuh), with slope windows tabulated over all flows."""
+"""A base graph as the kernels see it. cuda_kernels/shared/layout/network.cuh declares its tables."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from gpusewer.backends.source import defines, kernel_source, print_function, print_prices
-from gpusewer.corridor import DEEPEST, Corridor
-from gpusewer.errors import InputError
-from gpusewer.hydraulics import slope_windows
+from gpusewer.backends.fields import Fields
+from gpusewer.backends.formulas import print_formula, print_prices
+from gpusewer.backends.program import Program, constants, include
 from gpusewer.layout.archive import FINE
 from gpusewer.layout.graph import Graph
-from gpusewer.model.formula import Formula
+from gpusewer.layout.windows import WINDOW, Windows, tabulate_windows
+from gpusewer.model.ground import Profiles
 from gpusewer.model.network import LOADS
-from gpusewer.model.problem import FLOW_DECIMALS, Problem
-from gpusewer.stations import resistance
+from gpusewer.model.problem import Problem
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.limits import FAR
+from gpusewer.physics.stations import resistance
 
-UNLIMITED = 1e30
-_ERROR = 2e-5  # allowed between knots, as a share
+ANY_SIZE = -1
 # Where a limit will be waived anyway, a metre less of it is worth this many average pipes, and not a row of stations.
 _PIPES_A_WAIVED_METRE = 5.0
-_MOST_KNOTS = 20_000
-_STEEP = 10.0  # no sewer is laid near this slope, so windows need not be exact beyond it
+_EXCERPT_NODES = 12
 
 
-def _row(*fields: str | tuple[str, int]) -> np.dtype:
-    return np.dtype([(field, "f8") if isinstance(field, str) else (field[0], "f8", field[1]) for field in fields])
+def _at_most(values: Any) -> np.ndarray:
+    """No limit, whether NaN or infinite, becomes FAR."""
+    return np.fmin(values, FAR)  # type: ignore[no-any-return]
 
 
-# The structures of cuda_kernels/network.cuh, which says what each field means.
-_NODE_ROW = _row(
-    ("loads", len(LOADS)), "ground", "lowest", "highest", "outfall_level", "may_pump", "outfall_cost", "served"
-)
-_LINK_ROW = _row(
-    *(("loads", len(LOADS)), "length", "size", "lowest_up", "highest_up", "lowest_down", "highest_down"),
-    *("optional", "rising_main", "mean_bulge", ("sag", 2), ("hump", 2), "highest_ground"),
-    *("waived_cover", "waived_slope", "max_head"),
-)
-_MAIN_SIZE = _row("diameter", "area", "resistance")
-_LIMITS = _row(
-    *("max_lift", "min_lift", "drop_threshold", "max_drop", "min_flow", "main_min_velocity", "main_max_velocity"),
-    *("all_links", "has_outfall_cover", "fault_a_metre"),
-)
-WINDOW = ("least_slope", "most_slope", "min_cover", "max_cover", "outfall_cover", "hydraulic_slope")
+def _at_least(values: Any) -> np.ndarray:
+    return np.fmax(values, -FAR)  # type: ignore[no-any-return]
 
 
-def _packed(kind: np.dtype, count: int, **columns: Any) -> np.ndarray:
-    """No limit, whether NaN or infinite, becomes UNLIMITED."""
-    rows = np.zeros(count, dtype=kind)
-    for name in kind.names or ():
-        rows[name] = np.fmin(columns[name], UNLIMITED)
-    return rows
+def _loads(types: Program, loads: np.ndarray) -> np.ndarray:
+    return types.table("Loads", len(loads), **dict(zip(LOADS, loads.T, strict=True)))
 
 
-def _lowest(levels: np.ndarray) -> np.ndarray:
-    return np.fmax(levels, -UNLIMITED)
-
-
-def _node_rows(problem: Problem) -> np.ndarray:
+def _node_rows(types: Program, problem: Problem) -> np.ndarray:
     nodes = problem.nodes
-    return _packed(
-        _NODE_ROW,
+    return types.table(
+        "NodeRow",
         len(nodes),
-        loads=nodes.loads,
+        loads=_loads(types, nodes.loads),
         ground=nodes.ground,
-        lowest=_lowest(nodes.min_invert),
-        highest=nodes.max_invert,
-        outfall_level=_lowest(nodes.outfall_level),
-        may_pump=1.0 * (problem.rules.pumps & ~nodes.no_pump),
+        least_depth=_at_least(nodes.ground - nodes.max_invert),
+        most_depth=_at_most(nodes.ground - nodes.min_invert),
+        outfall_depth=_at_most(nodes.ground - nodes.outfall_level),
         outfall_cost=np.nan_to_num(nodes.outfall_cost) * (1 + problem.costs.maintenance),
-        served=1.0 * (nodes.served | (not problem.has_optional_links)),
+        may_pump=problem.rules.pumps & ~nodes.no_pump,
+        served=nodes.served | (not problem.has_optional_links),
     )
 
 
-def _link_rows(problem: Problem) -> np.ndarray:
+def _link_rows(types: Program, problem: Problem) -> np.ndarray:
     links, rules, relief = problem.links, problem.rules, problem.relief
     of_sewer, of_main = (
         np.abs(links.lock_diameter[:, None] - sizes).argmin(axis=1)
         for sizes in (rules.catalogue, rules.mains.catalogue)
     )
-    return _packed(
-        _LINK_ROW,
+    ends = np.column_stack([links.start, links.end])
+    ground = problem.nodes.ground[ends]
+    locked_depth = ground - np.column_stack([links.lock_invert_up, links.lock_invert_down])
+    return types.table(
+        "LinkRow",
         len(links),
-        loads=links.loads,
+        loads=_loads(types, links.loads),
+        nodes=ends,
+        directed=links.directed,
+        optional=links.optional,
+        rising_main=links.rising_main,
+        size=np.where(np.isnan(links.lock_diameter), ANY_SIZE, np.where(links.rising_main, of_main, of_sewer)),
         length=links.length,
-        size=np.where(np.isnan(links.lock_diameter), -1, np.where(links.rising_main, of_main, of_sewer)),
-        lowest_up=_lowest(links.lock_invert_up),
-        highest_up=links.lock_invert_up,
-        lowest_down=_lowest(links.lock_invert_down),
-        highest_down=links.lock_invert_down,
-        optional=1.0 * links.optional,
-        rising_main=1.0 * links.rising_main,
+        ground_fall=ground[:, 0] - ground[:, 1],
+        least_depth=_at_least(locked_depth),
+        most_depth=_at_most(locked_depth),
         mean_bulge=relief.mean_bulge,
         sag=relief.sag,
         hump=relief.hump,
-        highest_ground=relief.highest,
+        climb=relief.highest - ground[:, 0],
+        outfall_climb=_at_least(problem.nodes.outfall_level[links.end] - ground[:, 0]),
         waived_cover=np.nan_to_num(links.waived_max_cover),
         waived_slope=np.nan_to_num(links.waived_max_slope),
-        max_head=np.fmax(rules.mains.max_head, links.waived_max_head),
+        max_head=_at_most(np.fmax(rules.mains.max_head, links.waived_max_head)),
     )
 
 
-def _limits(problem: Problem) -> np.ndarray:
-    rules = problem.rules
-    return _packed(
-        _LIMITS,
-        1,
-        max_lift=rules.max_lift,
-        min_lift=rules.min_lift,
-        drop_threshold=rules.drop_threshold,
-        max_drop=rules.max_drop,
-        min_flow=problem.flow.min_flow,
-        main_min_velocity=rules.mains.min_velocity,
-        main_max_velocity=rules.mains.max_velocity,
-        all_links=float(problem.layout == "all-links"),
-        has_outfall_cover=float(rules.outfall_cover is not None),
-        fault_a_metre=_PIPES_A_WAIVED_METRE / (FINE * len(problem.links)) if rules.waivers else 1.0,
-    )
-
-
-def _windows(problem: Problem, flow: np.ndarray) -> np.ndarray:
-    """(flows, sizes, WINDOW)"""
-    rules = problem.rules
-    least, most = slope_windows(rules, flow)
-    waives_slopes = not np.isnan(problem.links.waived_max_slope).all()
-    hydraulic = slope_windows(replace(rules, max_slope=None), flow)[1] if waives_slopes else most
-    at = {"D": rules.catalogue, "Q": flow[:, None]}
-    covers = [
-        limit(**at) if limit else np.full(least.shape, DEEPEST)
-        for limit in (rules.min_cover, rules.max_cover, rules.outfall_cover)
-    ]
-    slopes = np.minimum(least, 2 * _STEEP), np.minimum(most, _STEEP)
-    return np.stack([*slopes, *covers, np.minimum(hydraulic, _STEEP)], axis=2)
-
-
-def _largest_flow(problem: Problem) -> float:
-    total = problem.nodes.loads.sum(axis=0) + problem.links.loads.sum(axis=0)
-    shares = np.linspace(0, 1, 65)[1:]
-    flow = problem.flow.design_flow(reach=0, **{name: load * shares for name, load in zip(LOADS, total, strict=True)})
-    largest = max(float(flow.max()), problem.flow.min_flow, 1e-6)
-    # Each station may pump more than reaches it.
-    stations = np.unique(problem.links.start[problem.links.rising_main])
-    locked = problem.links.lock_diameter[problem.links.rising_main]
-    least_rate = problem.rules.mains.pump_rate(np.zeros(len(locked)), locked).max(initial=0)
-    return 2 * (largest + len(stations) * max(least_rate, problem.flow.min_flow))
-
-
-def tabulate_windows(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Knots are added where a straight line is not close enough, which also pins every jump in a rule."""
-    flows = np.append(0, np.geomspace(1e-6, 1, 400) * _largest_flow(problem))
-    flows = np.unique(np.maximum(flows, problem.flow.min_flow).round(FLOW_DECIMALS))
-    try:
-        table = _windows(problem, flows)
-    except InputError:  # a rule such as 0.0055 × Q^-0.47 has no value for a dry pipe, which the layout may not have
-        table = _windows(problem, flows := flows[1:])
-    doubtful = np.arange(len(flows) - 1)
-    # No pipe carries less than the least load but more than nothing, so no knots are needed there.
-    loads = np.vstack([problem.nodes.loads, problem.links.loads])
-    single = problem.flow.design_flow.unchecked(
-        reach=problem.links.length.sum(), **dict(zip(LOADS, loads.T, strict=True))
-    )
-    doubtful = doubtful[flows[doubtful + 1] >= np.min(single[single > 0], initial=flows[-1]) / 4]
-    while len(doubtful) and len(flows) < _MOST_KNOTS:
-        middle = ((flows[doubtful] + flows[doubtful + 1]) / 2).round(FLOW_DECIMALS)
-        found, line = _windows(problem, middle), (table[doubtful] + table[doubtful + 1]) / 2
-        steep = np.maximum(found - 0.5, 0) * [name.endswith("slope") for name in WINDOW]
-        wrong = np.abs(found - line) > _ERROR * np.abs(found) + 1e-8 + 1e-2 * steep
-        split = wrong.any(axis=(1, 2)) & (middle > flows[doubtful]) & (middle < flows[doubtful + 1])
-        places = doubtful[split] + 1
-        flows, table = np.insert(flows, places, middle[split]), np.insert(table, places, found[split], axis=0)
-        added = places + np.arange(len(places))
-        doubtful = np.column_stack([added - 1, added]).ravel()
-    return flows, table
+def _node_lists(lists: list[list[int]]) -> Fields:
+    firsts = np.cumsum([0, *map(len, lists)], dtype=np.int32)
+    return Fields(firsts=firsts, entries=np.fromiter(chain.from_iterable(lists), dtype=np.int32))
 
 
 class Tables:
-    def __init__(self, problem: Problem) -> None:
+    """Kernels that a GPU can run get them in float32, and the annealers of the host in float64."""
+
+    def __init__(self, problem: Problem, windows: Windows | None = None) -> None:
         self.problem, self.graph = problem, Graph(problem)
-        graph, links, mains = self.graph, problem.links, problem.rules.mains
-        start = graph.tree(graph.shortest_path_layout)
-        self.cost_scale = Corridor.of(start).reference_cost if len(start.gravity) else 1.0
-        self.flows, self.windows = tabulate_windows(problem)
-        self.node_rows, self.link_rows = _node_rows(problem), _link_rows(problem)
-        main_sizes = _packed(
-            _MAIN_SIZE, len(mains.diameters), diameter=mains.catalogue, area=mains.areas, resistance=resistance(mains)
-        )
-        lists = [
-            [np.cumsum([0, *map(len, rows)]), list(chain.from_iterable(rows))]
-            for rows in (graph.links_at, graph.options)
-        ]
-        counts = [graph.nodes, graph.links, len(problem.rules.diameters), len(self.flows), len(main_sizes)]
-        ints: tuple[Any, ...] = counts, links.start, links.end, links.directed, *lists[0], *lists[1]
-        self.ints = np.concatenate(ints).astype(np.int32)
-        reals = _limits(problem), problem.rules.catalogue, self.flows, main_sizes, self.node_rows, self.link_rows
-        self.reals = np.concatenate([np.ravel(part).view(np.float64) for part in (*reals, self.windows)])
+        start = self.graph.tree(self.graph.shortest_path_layout)
+        self.cost_scale = Corridor.of(start).reference_cost if len(start.gravity) and not windows else 1.0
+        self.windows = windows or tabulate_windows(problem)
 
     @staticmethod
     @lru_cache(maxsize=1)
     def of(problem: Problem) -> Tables:
         return Tables(problem)
 
-    def source(self, file: str, **settings: int) -> str:
-        problem = self.problem
-        functions = [
-            _in_doubles("design_flow", problem.flow.design_flow, *LOADS, "reach"),
-            _in_doubles("least_cover", problem.rules.min_cover, "D", "Q"),
-            _in_doubles("main_price", problem.costs.main_by_the_metre, "D", "Q", "L", "depth"),
-        ]
-        flags = defines(
+    def program(self, file: str, **settings: int) -> Program:
+        problem, kind = self.problem, "double" if file.startswith("host/") else "Real"
+        flags = constants(
             CROWN=problem.rules.junction == "crown",
             PUMPS=problem.rules.pumps,
             SHARED_MANHOLES=problem.cuts_share_manholes,
@@ -221,9 +121,75 @@ class Tables:
             MAINS=problem.format > 1,
             **settings,
         )
-        return print_prices(problem.costs) + "".join(functions) + flags + kernel_source("network.cuh", file)
+        return Program.of(
+            print_prices(problem.costs, kind),
+            print_formula("design_flow", problem.flow.design_flow.root, kind, *LOADS, "reach"),
+            print_formula("least_cover", problem.rules.min_cover.root, kind, "D", "Q"),
+            print_formula("main_price", problem.costs.main_by_the_metre.root, kind, "D", "Q", "L", "depth"),
+            flags,
+            include(file),
+        )
 
+    @cached_property
+    def in_doubles(self) -> Fields:
+        return self._network("double", self.windows)
 
-def _in_doubles(name: str, formula: Formula, *variables: str) -> str:
-    parameters = ", ".join(f"double {variable}" for variable in variables)
-    return print_function(name, parameters, formula.root, {variable: variable for variable in variables}, "double")
+    @cached_property
+    def in_floats(self) -> Fields:
+        return self._network("float", self.windows.for_float32())
+
+    def _network(self, number: str, windows: Windows) -> Fields:
+        problem, graph, rules, mains = self.problem, self.graph, self.problem.rules, self.problem.rules.mains
+        types = Program.of(f"typedef {number} Number;\n", include("shared/layout/network.cuh"))
+        columns = dict(zip(WINDOW, windows.table.reshape(-1, len(WINDOW)).T, strict=True))
+        main_columns = {"diameter": mains.catalogue, "area": mains.areas, "resistance": resistance(mains)}
+        return Fields(
+            node_count=graph.nodes,
+            link_count=graph.links,
+            size_count=len(rules.diameters),
+            knot_count=len(windows.flows),
+            main_size_count=len(mains.diameters),
+            all_links=problem.layout == "all-links",
+            has_outfall_cover=rules.outfall_cover is not None,
+            nodes=_node_rows(types, problem),
+            links=_link_rows(types, problem),
+            links_at=_node_lists(graph.links_at),
+            options=_node_lists(graph.options),
+            diameters=rules.catalogue.astype(types.dtype(number)),
+            flows=windows.flows.astype(types.dtype(number)),
+            windows=types.table("Window", windows.table[..., 0].size, **columns).reshape(windows.table.shape[:2]),
+            mains=types.table("MainSize", len(mains.diameters), **main_columns),
+            max_lift=min(rules.max_lift, FAR),
+            min_lift=rules.min_lift,
+            drop_threshold=min(rules.drop_threshold, FAR),
+            max_drop=min(rules.max_drop, FAR),
+            min_flow=problem.flow.min_flow,
+            main_min_velocity=mains.min_velocity,
+            main_max_velocity=min(mains.max_velocity, FAR),
+            fault_a_metre=_PIPES_A_WAIVED_METRE / (FINE * graph.links) if rules.waivers else 1.0,
+        )
+
+    @cached_property
+    def excerpt(self) -> Tables:
+        """The nodes nearest to one outfall, with the same kernels, for a check whose time does not grow with the network."""
+        graph, nodes, links = self.graph, self.problem.nodes, self.problem.links
+        if graph.nodes <= _EXCERPT_NODES:
+            return self
+        below = graph.beyond(graph.shortest_path_layout[: graph.nodes], np.arange(graph.nodes))
+        is_outfall = below == np.arange(graph.nodes)
+        kept = [int(below[~is_outfall & is_outfall[below]][0])]
+        for node in kept:
+            kept += np.flatnonzero((below == node) & ~is_outfall)[: _EXCERPT_NODES - len(kept)].tolist()
+        place = np.full(graph.nodes, -1)
+        place[kept] = np.arange(len(kept))
+        start, end = place[links.start], place[links.end]
+        inside = np.flatnonzero((start >= 0) & (end >= 0) & ~(links.directed & (start == 0)))
+        small = replace(
+            self.problem,
+            nodes=nodes.only(
+                np.array(kept), outfall=np.arange(len(kept)) == 0, outfall_cost=np.full(len(kept), np.nan)
+            ),
+            links=links.only(inside, start=start[inside], end=end[inside]),
+            profiles=Profiles.none(),
+        )
+        return Tables(small, self.windows)

@@ -49,6 +49,10 @@ class Named(Columns):
     def __len__(self) -> int:
         return len(self.names)
 
+    def only(self, rows: np.ndarray, **changed: np.ndarray) -> Self:
+        columns = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:]}
+        return type(self)(tuple(self.names[row] for row in rows), **columns | changed)
+
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.names)}

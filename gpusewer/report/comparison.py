@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from gpusewer.audit.check import Audit, check
-from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError, counted
 from gpusewer.io.design_table import parse_design
 from gpusewer.io.table import Dialect
@@ -17,6 +16,7 @@ from gpusewer.layout.graph import Graph
 from gpusewer.model.formula import Formula
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.sizing.conventional import RULE, USUAL_GRADES, conventional_levels, rough_cost
 from gpusewer.sizing.exact import Audited
 

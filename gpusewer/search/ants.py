@@ -1,82 +1,99 @@
-"""MAX-MIN ant system (Stützle and Hoos 2000), with the settings of Moeini and Afshar (2019)."""
+"""MAX-MIN ant system on a fixed layout. cuda_kernels/shared/search/ants.cuh is its kernel."""
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from gpusewer.backends.base import Call
-from gpusewer.search.base import Count, Parameters, Positive, Share, State
-from gpusewer.search.population import Method, Population
-from gpusewer.search.random import draw, uniform
+from gpusewer.backends.fields import Fields
+from gpusewer.search.base import Count, Positive, Share, State
+from gpusewer.search.method import Groups, Method
+from gpusewer.search.population import Population
+from gpusewer.search.random import uniform
+from gpusewer.search.trails import Trails, pick_option, reinforce, summed_appeal
 
-
-class Trails(Parameters):
-    """Trails are scaled so that the largest allowed is 1."""
-
-    ants: Count = 200
-    iterations: Count = 1000  # after these a colony starts afresh, while the budget lasts
-    alpha: Annotated[float, Field(gt=0, le=10)] = 1.0  # the power of the trail in an ant's choice
-    persistence: Share = 0.95
-    best_chance: Annotated[float, Field(gt=0, lt=1)] = 0.2  # that a settled colony's ant repeats its best path
-
-    def least_trail(self, decisions: int, mean_options: float) -> float:
-        each = self.best_chance ** (1 / decisions)
-        return min((1 - each) / (max(mean_options - 1, 1) * each), 1.0)
+_LEAST_SPACING = 1e-20
 
 
 class AntColony(Trails, Method):
+    """Option j of a gene is the value origin + j × spacing."""
+
     options: Annotated[int, Field(ge=2, le=256)] = 17  # values that a continuous gene may take in one stage
     stages: Count = 4  # for continuous genes; each stage searches a narrower range round the best so far
     shrink: Positive = 0.3
+    first_trail: Share = 0.2  # in districts, on the options that the shared design does not take
+
+    file: ClassVar[str] = "shared/search/ants.cuh"
+    district_defaults: ClassVar[dict[str, Any]] = {"ants": 64, "iterations": 192, "options": 9, "persistence": 0.85}
+
+    @property
+    def structure(self) -> str:
+        return "Colony"
+
+    @property
+    def group_size(self) -> int:
+        return self.ants
+
+    @property
+    def round_steps(self) -> int:
+        return self.iterations
 
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return min(max(evaluations // (self.ants * self.iterations), 1), 8 * breadth), self.ants
 
-    def step(self, population: Population) -> list[Call]:
-        p, genes = population, population.scorer.genes
-        counts = np.where(genes.discrete, np.ceil(genes.high - genes.low), self.options).astype(np.int32)
-        stages, most = 1 if genes.discrete.any() else self.stages, int(counts.max())
-        cycle = max(2, min(self.iterations, p.steps) // stages)
-        options, discrete = p.constant(counts, np.int32), p.constant(genes.discrete, np.int32)
-        grid = p.array("origin", (p.gene_count,)), p.array("spacing", (p.gene_count,))
-        trails, shares = (p.array(name, (p.gene_count, most)) for name in ("trails", "shares"))
-        extent = p.width, p.gene_count, p.low, p.high, options
-        rates = self.shrink, self.persistence, self.alpha, self.least_trail(p.gene_count, float(counts.mean()))
-        state = p.genes, p.winner, p.elite, *grid, trails, shares
-        return [
-            p.call(lay_trails, *extent, discrete, most, cycle, stages, *rates, *state, items=p.gene_count),
-            p.call(walk, p.seed, *extent, most, *grid, shares, p.genes),
-            *p.evaluate(),
-        ]
-
-    def adopt(self, population: Population, arrays: State, genes: np.ndarray, record: np.ndarray) -> None:
-        arrays["genes"][0, :, arrays["winner"][0]] = genes
-
-
-def lay_trails(step: int, width: int, gene_count: int, low: np.ndarray, high: np.ndarray, *args: Any) -> None:
-    options, discrete, most, cycle, stages, shrink, persistence, alpha, least_trail = args[:9]
-    genes, winner, elite, origin, spacing, trails, shares = args[9:]
-    if step % cycle == 0:
-        stage = step // cycle % stages
-        span = (high - low) * shrink**stage
-        origin[:] = np.where(discrete, low + 0.5, elite - span / 2 if stage else low)
-        spacing[:] = np.where(discrete, 1, np.maximum(span / (options - 1), 1e-20))
-        trails[:] = 1
-    else:
-        taken = np.clip((genes[np.arange(len(genes)), :, winner] - origin) / spacing + 0.5, 0, options - 1).astype(int)
-        trails[:] = np.maximum(
-            persistence * trails + (1 - persistence) * (np.arange(most) == taken[..., None]), least_trail
+    def rule(self, population: Population, steps: int) -> Fields:
+        genes, stride = population.scorer.plan.genes, population.gene_stride
+        counts = np.where(genes.discrete, np.ceil(genes.high - genes.low), self.options)
+        stages = 1 if genes.discrete.any() and not self.districts else self.stages
+        decisions = (
+            len(genes) * min(self.district_size / len(population.scorer.plan), 1) if self.districts else len(genes)
         )
-    np.cumsum(trails**alpha * (np.arange(most) < options[:, None]), axis=2, out=shares)
+        most = int(counts.max())
+        return Fields(
+            rates=self.rates,
+            least_trail=self.least_trail(decisions, float(counts.mean())),
+            first_trail=self.first_trail,
+            options=self.options,
+            option_stride=most,
+            cycle=max(2, min(self.iterations, steps) // stages),
+            stages=stages,
+            shrink=self.shrink,
+            origin=population.array("origin", (stride,)),
+            spacing=population.array("spacing", (stride,)),
+            trails=population.array("trails", (stride, most)),
+            shares=population.array("shares", (stride, most)),
+        )
+
+    def propose(self, rule: Fields, groups: Groups) -> None:
+        count = np.where(groups.ranges["discrete"], groups.span.astype(int) + 1, rule.options)[:, :, 0]
+        if groups.age % rule.cycle == 0:
+            _begin_stage(rule, groups, count)
+        else:
+            reinforce(rule.trails, _nearest_option(rule, groups.winners_genes, count), rule.rates, rule.least_trail)
+        rule.shares[:] = summed_appeal(rule.trails, count[:, :, None], rule.rates)
+        taken = pick_option(rule.shares[:, :, None], uniform(groups.draw()))
+        groups.set_genes(rule.origin[:, :, None] + taken * rule.spacing[:, :, None])
+
+    def adopt(self, first_group: State, genes: np.ndarray, rank: float) -> None:
+        first_group["genes"][:, first_group["winner"]] = genes
 
 
-def walk(step: int, seed: np.uint32, width: int, gene_count: int, *args: Any) -> None:
-    low, high, _, most, origin, spacing, shares, genes = args
-    spin = uniform(draw(seed, step, genes.shape)) * shares[..., -1:]
-    taken = np.zeros(genes.shape, dtype=np.uint8)
-    for option in range(most - 1):
-        taken += spin >= shares[..., option, None]
-    np.clip(origin[..., None] + taken * spacing[..., None], low[:, None], high[:, None], out=genes)
+def _nearest_option(colony: Fields, values: np.ndarray, count: np.ndarray) -> np.ndarray:
+    return np.clip((values - colony.origin) / colony.spacing + 0.5, 0, count - 1).astype(int)  # type: ignore[no-any-return]
+
+
+def _begin_stage(colony: Fields, groups: Groups, count: np.ndarray) -> None:
+    """A continuous gene first spans its range, and in later stages a narrower one round the elite's value."""
+    stage = groups.age // colony.cycle % colony.stages
+    ranges, elite = groups.ranges[:, :, 0], groups.all.elite
+    span = groups.span[:, :, 0] * colony.shrink**stage
+    colony.spacing[:] = np.where(ranges["discrete"], 1, np.maximum(span / (colony.options - 1), _LEAST_SPACING))
+    colony.origin[:] = np.where(ranges["discrete"], ranges["low"] + 0.5, elite - span / 2 if stage else ranges["low"])
+    colony.trails[:] = 1
+    if groups.in_districts:
+        standing = _nearest_option(colony, elite, count)
+        # The grid moves a little, so that the shared design is among the options.
+        colony.origin[:] = np.where(ranges["discrete"], colony.origin, elite - standing * colony.spacing)
+        colony.trails[np.arange(colony.option_stride) != standing[:, :, None]] = colony.first_trail

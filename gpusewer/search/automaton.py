@@ -4,27 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import TOLERANCE, Corridor
 from gpusewer.model.design import Design
 from gpusewer.model.problem import DEPTH_DECIMALS
+from gpusewer.physics.corridor import TOLERANCE, Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.search.base import Parameters, State
-from gpusewer.sizing.conventional import highest_ending_levels
+from gpusewer.sizing.conventional import USUAL_GRADES, conventional_levels, highest_ending_levels, rough_cost
 from gpusewer.sizing.exact import Audited
 from gpusewer.sizing.feasibility import any_levels
 from gpusewer.sizing.levels import Levels
-from gpusewer.stations import Stations
 
 End = tuple[int, Any, Any]  # a pipe, its size, and the depth of its end; the last two may be arrays
 _CELLS_A_BATCH = 200
+_USUAL_LIFTS = (np.inf, 4.0, 2.0)  # m of needless depth at which a start has a pump
 
 
 class Automaton(Parameters):
-    """The method has no parameters."""
+    start: Literal["conventional", "highest-ending"] = "conventional"
+
+
+def _first_levels(corridor: Corridor, method: Automaton, backend: Backend) -> Levels:
+    """The cheapest valid one of the designs that are made pipe by pipe, or else any valid design."""
+    drafts = [highest_ending_levels(corridor)]
+    if method.start == "conventional":
+        lifts = _USUAL_LIFTS if corridor.may_pump.any() else _USUAL_LIFTS[:1]
+        drafts += [conventional_levels(corridor, grade, lift) for grade in USUAL_GRADES for lift in lifts]
+    for draft in sorted(drafts, key=lambda levels: rough_cost(corridor, levels)):
+        if np.isfinite(draft.down).all() and Audited.of(corridor.tree, draft).audit.feasible:
+            return draft
+    return any_levels(corridor, backend)[0] or drafts[0]
 
 
 class AutomatonSearch:
@@ -32,12 +45,10 @@ class AutomatonSearch:
 
     step_size, default_evaluations = 1, 10**9
 
-    def __init__(self, corridor: Corridor, backend: Backend) -> None:
+    def __init__(self, corridor: Corridor, method: Automaton, backend: Backend) -> None:
         self.c, self.tree, self.rules = corridor, corridor.tree, corridor.tree.problem.rules
         self.least_gain = 1e-10 * corridor.reference_cost
-        start = highest_ending_levels(corridor)
-        if not Audited.of(self.tree, start).audit.feasible:
-            start = any_levels(corridor, backend)[0] or start
+        start = _first_levels(corridor, method, backend)
         self.levels, self.evaluations = start, 0
         # A cell is the start of a pipe, or an arrival at an outfall, numbered after the pipes.
         self.cells = self.tree.order + [
@@ -72,8 +83,8 @@ class AutomatonSearch:
     def _pipe_cost(self, pipe: int, size: Any, up: Any, down: Any, pumped: bool, feeders: list[End]) -> np.ndarray:
         mean = (up + down) / 2 + self.c.mean_bulge[pipe]
         cost = self._price("pipe", pipe, size, mean) + self._start_cost(pipe, size, up, pumped, feeders)
-        fits = self.c.allowed[pipe, size] & (up <= self.c.bottom_up[pipe, size] + TOLERANCE)
-        return np.where(fits & (down <= self.c.bottom_down[pipe, size] + TOLERANCE), np.fmin(cost, np.inf), np.inf)
+        fits = self.c.allowed[pipe, size] & (up <= self.c.deepest_start[pipe, size] + TOLERANCE)
+        return np.where(fits & (down <= self.c.deepest_end[pipe, size] + TOLERANCE), np.fmin(cost, np.inf), np.inf)
 
     def _end_cost(self, pipe: int, size: Any, down: Any) -> Any:
         """What a pipe's end adds at the next node, which stays as it is."""
@@ -98,11 +109,10 @@ class AutomatonSearch:
         floors = [
             down - self.rules.max_lift if pumped else down - c.offset[k] + c.offset[size] for _, k, down in feeders
         ]
-        down = np.maximum(
-            c.top_down[pipe, size], self.levels.up[below] - self.rules.max_drop if below >= 0 else -np.inf
-        )
-        up = reduce(np.maximum, floors, np.maximum(c.top_up[pipe, size], down - c.rise_max[pipe, size]))
-        return up, np.maximum(down, up + c.rise_min[pipe, size])
+        limits = c.at((pipe, size))
+        down = np.maximum(limits.shallowest_end, self.levels.up[below] - self.rules.max_drop if below >= 0 else -np.inf)
+        up = reduce(np.maximum, floors, limits.highest_start(down))
+        return up, np.maximum(down, limits.highest_end(up))
 
     def _present_cost(self, pipe: int) -> float:
         now, feeders = self.levels, self._ends(self.tree.feeders[pipe])
@@ -164,6 +174,9 @@ class AutomatonSearch:
                     self.restless[[*tree.feeders[below], *{int(tree.next_pipe[below])} - {-1}]] = True
             self.restless[cell], self.evaluations = False, self.evaluations + 1
 
+    def get_ready(self) -> None:
+        return
+
     def best(self) -> tuple[float, float]:
         audit = Audited.of(self.tree, self.levels).audit
         return len(audit.violations), audit.cost
@@ -180,6 +193,9 @@ class AutomatonSearch:
             "restless": self.restless.copy(),
             "counters": counters,
         }
+
+    def outcome(self) -> State:
+        return self.save()
 
     def restore(self, state: State) -> None:
         self.levels = Levels(*(state[name].copy() for name in vars(self.levels)))

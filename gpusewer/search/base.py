@@ -34,6 +34,10 @@ class Parameters(BaseModel):
                 raise InputError(f'{method} has no parameter "{name}" {known}') from None
             raise InputError(f"{method}: {name} is {first['input']!r}: {first['msg'].replace('Input', 'it')}") from None
 
+    def settled(self, pipes: int, as_in_paper: bool = False) -> Self:
+        """With the defaults that depend on the network. A run of format 1 goes on as the method's paper has it."""
+        return self
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -57,6 +61,9 @@ class Search(Protocol):
     @property
     def evaluations(self) -> int: ...
 
+    def get_ready(self) -> None:
+        """Builds and checks its kernels, before the clock runs."""
+
     def advance(self, most: int, elapsed: float) -> None:
         """One batch, of at most `most` evaluations where a step is not larger."""
 
@@ -71,7 +78,11 @@ class Search(Protocol):
 
     def save(self) -> State: ...
 
-    def restore(self, state: State) -> None: ...
+    def outcome(self) -> State:
+        """As much of the state as `designs` needs, for a search that will not go on."""
+
+    def restore(self, state: State) -> None:
+        """Takes what `save` or `outcome` gave."""
 
     def migrant(self) -> np.ndarray: ...
 

@@ -1,16 +1,17 @@
-"""Particle swarm with falling inertia and pulls, as Navin et al. apply it to sewers."""
+"""Particle swarm with falling inertia and pulls, as Navin et al. apply it. cuda_kernels/shared/search/swarm.cuh is its kernel."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gpusewer.backends.base import Call
+from gpusewer.backends.fields import Fields
 from gpusewer.model.expression import blend
-from gpusewer.search.base import AtLeastZero, Count, Positive
-from gpusewer.search.population import Method, Population
-from gpusewer.search.random import draw, uniform
+from gpusewer.search.base import AtLeastZero, Count, Positive, Share
+from gpusewer.search.method import Groups, Method
+from gpusewer.search.population import Population
+from gpusewer.search.random import second_uniform, third_uniform, uniform
 
 
 class ParticleSwarm(Method):
@@ -21,41 +22,66 @@ class ParticleSwarm(Method):
     first_pull: AtLeastZero = 2.0  # towards the particle's own best, and the swarm's
     last_pull: AtLeastZero = 0.5
     top_speed: Positive = 0.2  # share of a gene's range in one step; at least one size
+    scatter: Share = 1.0  # share of a particle's genes that start anywhere; the others start at the swarm's best
+    flights: Count = 8  # from one scattering to the next, in a round in districts
+
+    file: ClassVar[str] = "shared/search/swarm.cuh"
+    district_defaults: ClassVar[dict[str, Any]] = {"swarm_size": 64, "iterations": 24, "scatter": 0.3}
+
+    @property
+    def structure(self) -> str:
+        return "Swarm"
+
+    @property
+    def group_size(self) -> int:
+        return self.swarm_size
+
+    @property
+    def round_steps(self) -> int:
+        return self.iterations * self.flights
 
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return min(max(evaluations // (self.swarm_size * self.iterations), 1), 8 * breadth), self.swarm_size
 
-    def step(self, population: Population) -> list[Call]:
-        p, genes, cycle = population, population.scorer.genes, max(2, min(self.iterations, population.steps))
-        first, last = (self.first_inertia, *[self.first_pull] * 2), (self.last_inertia, *[self.last_pull] * 2)
-        schedule = p.constant(np.linspace(first, last, cycle))
-        top_speed = p.constant(np.maximum(self.top_speed * (genes.high - genes.low), genes.discrete))
-        own_best, velocity = (p.array(name, (p.gene_count, p.width)) for name in ("own_best", "velocity"))
-        improved, ranks = p.array("improved", (p.width,)), p.array("ranks", (p.width,), np.inf, np.float64)
-        state = p.elite, improved, own_best, velocity, p.genes
-        return [
-            p.call(fly, p.seed, p.width, p.gene_count, p.low, p.high, cycle, schedule, top_speed, *state),
-            *p.evaluate(),
-            p.call(judge_particles, p.width, cycle, p.penalty, p.cost, p.violation, ranks, improved),
-        ]
+    def rule(self, population: Population, steps: int) -> Fields:
+        cycle, genes, width = max(2, min(self.iterations, steps)), population.gene_stride, population.width
+        pulls = np.linspace(self.first_pull, self.last_pull, cycle)
+        inertia = np.linspace(self.first_inertia, self.last_inertia, cycle)
+        schedule = population.kernel.program.table("Pulls", cycle, inertia=inertia, own=pulls, leader=pulls)
+        return Fields(
+            cycle=cycle,
+            schedule=population.backend.upload(schedule),
+            top_speed=self.top_speed,
+            scatter=self.scatter,
+            own_best=population.array("own_best", (genes, width)),
+            velocity=population.array("velocity", (genes, width)),
+            improved=population.array("improved", (width,)),
+            ranks=population.array("ranks", (width,), np.inf, np.float64),
+        )
+
+    def propose(self, rule: Fields, groups: Groups) -> None:
+        (_fly if groups.age % rule.cycle else _scatter)(rule, groups)
+
+    def judge(self, rule: Fields, groups: Groups) -> None:
+        rank, best = groups.rank, rule.ranks if groups.age % rule.cycle else np.inf
+        rule.improved[:] = rank < best
+        rule.ranks[:] = np.minimum(rank, best)
 
 
-def fly(step: int, seed: np.uint32, width: int, gene_count: int, *args: Any) -> None:
-    low, high, cycle, schedule, top_speed, leader, improved, own_best, velocity, genes = args
-    low, high, top_speed, bits = low[:, None], high[:, None], top_speed[:, None], draw(seed, step, genes.shape)
-    if step % cycle == 0:
-        own_best[:] = genes[:] = low + uniform(bits) * (high - low)
-        velocity[:] = (2 * uniform(bits, 1) - 1) * top_speed
-        return
-    inertia, own_pull, leader_pull = schedule[step % cycle]
-    own_best[:] = blend(improved[:, None] > 0, genes, own_best)
-    pull = own_pull * uniform(bits) * (own_best - genes) + leader_pull * uniform(bits, 1) * (leader[:, :, None] - genes)
-    np.clip(inertia * velocity + pull, -top_speed, top_speed, out=velocity)
-    np.clip(genes + velocity, low, high, out=genes)
+def _scatter(swarm: Fields, groups: Groups) -> None:
+    bits = groups.draw()
+    scattered = third_uniform(bits) < swarm.scatter
+    swarm.own_best[:] = np.where(scattered, groups.anywhere(uniform(bits)), groups.elite)
+    swarm.velocity[:] = scattered * (2 * second_uniform(bits) - 1) * groups.part_of_range(swarm.top_speed)
+    groups.set_genes(swarm.own_best)
 
 
-def judge_particles(step: int, width: int, cycle: int, penalty: float, *arrays: np.ndarray) -> None:
-    cost, violation, ranks, improved = arrays
-    rank, best = cost + penalty * violation, ranks if step % cycle else np.inf
-    improved[:] = rank < best
-    ranks[:] = np.minimum(rank, best)
+def _fly(swarm: Fields, groups: Groups) -> None:
+    bits, positions, pulls = groups.draw(), groups.all.genes, swarm.schedule[groups.age % swarm.cycle]
+    swarm.own_best[:] = blend(swarm.improved[:, None] > 0, positions, swarm.own_best)
+    speed = pulls["inertia"] * swarm.velocity
+    speed += pulls["own"] * uniform(bits) * (swarm.own_best - positions)
+    speed += pulls["leader"] * second_uniform(bits) * (groups.elite - positions)
+    top_speed = groups.part_of_range(swarm.top_speed)
+    np.clip(speed, -top_speed, top_speed, out=swarm.velocity)
+    groups.set_genes(positions + swarm.velocity)

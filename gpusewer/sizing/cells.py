@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusewer.corridor import Corridor
 from gpusewer.model.problem import DEPTH_DECIMALS
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.floors import Floors
 from gpusewer.sizing.intervals import Enclosure, enclose
 from gpusewer.sizing.levels import Levels
-from gpusewer.stations import Stations
 
 _STEPS = (0.01, 0.02, 0.025, 0.05, 0.1)  # m
 # Times the work that is asked for. The finest step gains little, and the coarsest is better than none.
@@ -43,8 +43,8 @@ class Cells:
         shallowest = np.full(count, np.inf)
         needed, limit = np.full((2, count), -np.inf)
         for node, top, bottom, depth in (
-            (tree.up, c.top_up, c.bottom_up, known.up if known else None),
-            (tree.down, c.top_down, c.bottom_down, known.down if known else None),
+            (tree.up, c.shallowest_start, c.deepest_start, known.up if known else None),
+            (tree.down, c.shallowest_end, c.deepest_end, known.down if known else None),
         ):
             highest = np.where(c.allowed, top, np.inf).min(axis=1)
             np.minimum.at(shallowest, node, highest)
@@ -135,7 +135,9 @@ class Cells:
 
     @cached_property
     def _cut_depth(self) -> np.ndarray:
-        return self.corridor.cut_depths(np.where(self.corridor.allowed, self.corridor.top_up, np.inf).min(axis=1))
+        return self.corridor.cut_depths(
+            np.where(self.corridor.allowed, self.corridor.shallowest_start, np.inf).min(axis=1)
+        )
 
     def manhole_price(self, pipe: int, sizes: np.ndarray) -> np.ndarray:
         """At the pipe's start, for each size and depth."""

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusewer.corridor import TOLERANCE, Corridor, ground_fall
+from gpusewer.physics.corridor import TOLERANCE, Corridor, ground_fall
+from gpusewer.physics.laying import Junction
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.levels import Levels, highest_levels
-from gpusewer.stations import Stations
 
 RULE = (
     "Working downstream, each pipe is the smallest that keeps every rule at the ground's slope or at a usual grade,"
@@ -22,9 +23,9 @@ USUAL_GRADES = (0.001, 0.002, 0.004, 1.0)
 SizeRule = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-def conventional_levels(corridor: Corridor, grade: float) -> Levels:
+def conventional_levels(corridor: Corridor, grade: float, pump_from: float = np.inf) -> Levels:
     tree, fall = corridor.tree, ground_fall(corridor.tree)
-    flattest = (corridor.rise_min + fall[:, None]) / tree.length[:, None]
+    flattest = (corridor.least_deepening + fall[:, None]) / tree.length[:, None]
 
     def smallest_that_works(pipes: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
         needed = np.where(np.isfinite(down), flattest[pipes], np.inf)
@@ -32,7 +33,7 @@ def conventional_levels(corridor: Corridor, grade: float) -> Levels:
         accepted = np.maximum(np.maximum(grade, fall[pipes] / tree.length[pipes]), 1.1 * needed.min(axis=1))
         return (needed <= accepted[:, None]).argmax(axis=1)
 
-    return _downstream(corridor, smallest_that_works)
+    return _downstream(corridor, smallest_that_works, pump_from)
 
 
 @np.errstate(invalid="ignore")
@@ -62,19 +63,22 @@ def highest_ending_levels(corridor: Corridor) -> Levels:
 
 
 @np.errstate(invalid="ignore")  # below a pipe that no size fits, depths are infinite
-def _downstream(corridor: Corridor, choose_size: SizeRule) -> Levels:
-    """A pump is built only where no size would stay within the greatest cover."""
+def _downstream(corridor: Corridor, choose_size: SizeRule, pump_from: float = np.inf) -> Levels:
+    """A pump is built where every size would pass the greatest cover, or start `pump_from` m deeper than it needs to."""
     c, tree, places = corridor, corridor.tree, np.arange(len(corridor.offset))
     size, pumped = np.zeros(len(tree), dtype=int), np.zeros(len(tree), dtype=bool)
     level, deepest = np.full((2, len(tree) + 1), -np.inf)
     least = np.zeros(len(tree) + 1, dtype=int)
     for tier in tree.tiers:
-        sizes, bottom = c.allowed[tier] & (places >= least[tier, None]), c.bottom_up[tier] + TOLERANCE
-        up = np.maximum(c.top_up[tier], level[tier, None] + c.offset)
-        pumped[tier] = c.may_pump[tier] & ~(sizes & (up <= bottom)).any(axis=1)
-        lifted = np.maximum(c.top_up[tier], deepest[tier, None] - tree.problem.rules.max_lift)
-        up = np.where(pumped[tier, None], lifted, up)
-        down = np.where(sizes & (up <= bottom), np.maximum(c.top_down[tier], up + c.rise_min[tier]), np.inf)
+        limits, sizes = c.at(tier), c.allowed[tier] & (places >= least[tier, None])
+        junction = Junction(deepest[tier, None], level[tier, None] + c.offset)
+        up = np.maximum(limits.shallowest_start, junction.least_start)
+        by_gravity = up <= np.minimum(limits.deepest_start, limits.shallowest_start + pump_from) + TOLERANCE
+        pumped[tier] = c.may_pump[tier] & ~(sizes & by_gravity).any(axis=1)
+        up = np.where(
+            pumped[tier, None], junction.lifted_start(limits.shallowest_start, tree.problem.rules.max_lift), up
+        )
+        down = np.where(sizes & (up <= limits.deepest_start + TOLERANCE), limits.highest_end(up), np.inf)
         size[tier] = choose_size(tier, up, down)
         end = down[np.arange(len(tier)), size[tier]]
         np.maximum.at(level, tree.next_pipe[tier], end - c.offset[size[tier]])

@@ -11,14 +11,14 @@ from gpusewer.audit.check import check
 from gpusewer.audit.rules import limits
 from gpusewer.audit.survey import Survey
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError, some_of
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.exact import Audited
 from gpusewer.sizing.feasibility import any_levels
 from gpusewer.sizing.relaxations import Change, possible_changes
-from gpusewer.stations import Stations
 
 _NEEDS = {
     "cover": "{value:.2f} m of cover {place}; the limit is {limit:g} m",

@@ -11,10 +11,11 @@ import numpy as np
 from gpusewer.audit.check import Audit, check
 from gpusewer.backends.base import Backend
 from gpusewer.backends.cpu import CpuBackend
-from gpusewer.corridor import Corridor
 from gpusewer.model.design import Design
 from gpusewer.model.problem import SMALL_LIFT_FINE
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.cells import Cells
 from gpusewer.sizing.compiled import choose
 from gpusewer.sizing.feasibility import any_levels, reach_of
@@ -24,7 +25,6 @@ from gpusewer.sizing.levels import Levels, highest_levels
 from gpusewer.sizing.polish import polish
 from gpusewer.sizing.reach import repaired
 from gpusewer.sizing.task import Choices, Task
-from gpusewer.stations import Stations
 
 PROVED = 1e-9  # a gap of float64 rounding
 _SMALL = 500  # pipes; up to here no effort is spared

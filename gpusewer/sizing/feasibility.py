@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import Corridor
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.compiled import choose
 from gpusewer.sizing.levels import Levels, highest_levels
 from gpusewer.sizing.reach import Reach
 from gpusewer.sizing.task import Task
-from gpusewer.stations import Stations
 
 
 def any_levels(corridor: Corridor, backend: Backend, wanted: Levels | None = None) -> tuple[Levels | None, np.ndarray]:

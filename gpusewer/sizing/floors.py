@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusewer.corridor import Corridor
 from gpusewer.model.formula import Formula
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.intervals import Enclosure, enclose
-from gpusewer.stations import Stations
 
 _CELLS, _CLASSES = 1024, 12
 _FINE_SPAN = 20.0  # m; one last cell takes all the rest
@@ -44,8 +44,8 @@ class Floors:
     def of(cls, corridor: Corridor) -> Floors:
         c, tree, prices = corridor, corridor.tree, corridor.tree.problem.costs.per_unit
         rules = tree.problem.rules
-        top = float(np.minimum(c.top_up, c.top_down)[c.allowed].min())
-        bottom = float(np.maximum(c.bottom_up, c.bottom_down)[c.allowed].max())
+        top = float(np.minimum(c.shallowest_start, c.shallowest_end)[c.allowed].min())
+        bottom = float(np.maximum(c.deepest_start, c.deepest_end)[c.allowed].max())
         pipe = _floor(corridor, prices["pipe"], top + c.mean_bulge.min(), bottom + c.mean_bulge.max())[0]
         manhole = _floor(corridor, prices["manhole"], top, bottom)[0]
         pump, rebate = None, 0.0
@@ -85,7 +85,7 @@ def _floor(corridor: Corridor, price: Formula, start: float, end: float) -> tupl
     sizes = tree.problem.rules.catalogue[:, None]
     in_use = np.any(corridor.allowed, axis=0).reshape(-1, 1) if price.uses("D") else True
     if price is tree.problem.costs.per_unit["pipe"]:  # a manhole may be deeper than its own pipe can lie
-        deepest = np.where(corridor.allowed, corridor.bottom_up + corridor.bottom_down, -np.inf).max(axis=0) / 2
+        deepest = np.where(corridor.allowed, corridor.deepest_start + corridor.deepest_end, -np.inf).max(axis=0) / 2
         deepest += corridor.mean_bulge.max()
         in_use = edges[:-1] <= deepest[:, None] + 1e-9
     others = {"Q": np.append(tree.flow, tree.flow[0]), "L": np.append(tree.length, 0)}

@@ -110,10 +110,10 @@ class _Search:
         c, cells, sizes = self.corridor, self.cells, self.sizes[pipe]
         by_gravity, by_pump = self.junction(pipe, sizes, _ALL)
         start = by_gravity if by_pump is None else np.minimum(by_gravity, by_pump.min(axis=2))
-        inside = cells.inside(self.tree.up[pipe], c.top_up[pipe, sizes], c.bottom_up[pipe, sizes])
+        inside = cells.inside(self.tree.up[pipe], c.shallowest_start[pipe, sizes], c.deepest_start[pipe, sizes])
         self.start_cost[pipe] = np.where(inside, start, np.inf)
         end = self.laying(pipe, _ALL, _ALL).min(axis=1) + cells.outfall_lift_price(pipe)
-        inside = cells.inside(self.tree.down[pipe], c.top_down[pipe, sizes], c.bottom_down[pipe, sizes])
+        inside = cells.inside(self.tree.down[pipe], c.shallowest_end[pipe, sizes], c.deepest_end[pipe, sizes])
         self.end_cost[pipe] = np.where(inside, end, np.inf)
 
     def close(self, node: int, chosen: dict[int, tuple[int, int]]) -> float:

@@ -1,4 +1,4 @@
-"""The label method in NumPy, for machines without a compiler. cuda_kernels/labels.hpp explains each step."""
+"""The label method in NumPy, for machines without a compiler. cuda_kernels/host/labels.hpp explains each step."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.corridor import TOLERANCE
 from gpusewer.model.problem import DEPTH_DECIMALS
+from gpusewer.physics.corridor import TOLERANCE
+from gpusewer.physics.pricing import outfall_pump_cost, trench_cost
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.task import Choices, Task
-from gpusewer.stations import Stations
 
 DOWN, COST, UP, REACH, SIZE, PUMPED = range(6)  # columns of a front
 _ROUNDING = 1e-12
@@ -62,20 +63,23 @@ class _Sizer:
     def lay(
         self, pipe: int, size: int, up: np.ndarray, cost: np.ndarray, reach: np.ndarray, pumped: bool
     ) -> np.ndarray:
-        down = np.maximum(self.c.top_down[pipe, size], up + self.c.rise_min[pipe, size])
-        mean = (up + down) / 2 + self.c.mean_bulge[pipe]
-        cost = cost + self.tree.length[pipe] * self.price("pipe", pipe, size, mean)
-        if (lift := np.maximum(down - self.c.outfall_depth[pipe], 0)).any():
-            cost += np.where(lift > 1e-9, self.price("pump", pipe, 0, lift), 0)
+        def prices(name: str, x: np.ndarray) -> np.ndarray:
+            if name == "pump":
+                return self.price(name, pipe, 0, np.maximum(x, 0))
+            return self.tree.length[pipe] * self.price(name, pipe, size, x)  # type: ignore[no-any-return]
+
+        down = self.c.at((pipe, size)).highest_end(up)
+        cost = cost + trench_cost(prices, up, down, self.c.mean_bulge[pipe])
+        cost = cost + outfall_pump_cost(prices, down, self.c.outfall_depth[pipe])
         labels = np.column_stack(np.broadcast_arrays(down, cost, up, reach, size, pumped))
-        return labels[up <= self.c.bottom_up[pipe, size] + TOLERANCE]
+        return labels[up <= self.c.deepest_start[pipe, size] + TOLERANCE]
 
     def by_pump(self, pipe: int, size: int, fronts: list[np.ndarray], deepest: float) -> list[np.ndarray]:
-        task, top, max_lift = self.task, self.c.top_up[pipe, size], self.rules.max_lift
+        task, top, max_lift = self.task, self.c.shallowest_start[pipe, size], self.rules.max_lift
         keys, costs, _ = _junction(fronts, size, 0 * self.c.offset)
         costs = costs + self.manhole(pipe, size, keys)
         keys, costs = keys[rows := _pareto(keys, costs)], costs[rows]
-        band = max(min(self.c.bottom_up[pipe, size], deepest) - top, 0) / task.lift_steps
+        band = max(min(self.c.deepest_start[pipe, size], deepest) - top, 0) / task.lift_steps
         up = top + band * np.arange(task.lift_steps)
         height = keys - (up + band * task.optimistic)[:, None]
         possible = (height <= max_lift + TOLERANCE) & ((height > 0) | task.optimistic)
@@ -95,7 +99,7 @@ class _Sizer:
                 admitted, (keys, costs, ends) = count, _junction(fronts, size, c.offset)
             if not len(keys):
                 continue
-            up = np.maximum(c.top_up[pipe, size], keys + c.offset[size])
+            up = np.maximum(c.shallowest_start[pipe, size], keys + c.offset[size])
             cost = costs + self.manhole(pipe, size, up)
             for feeder, end in zip(feeders, ends, strict=True) if self.task.prices_drops else ():
                 height, sizes = up - end[:, DOWN], end[:, SIZE].astype(int)
@@ -103,7 +107,7 @@ class _Sizer:
                     height > self.rules.drop_threshold + 1e-9, self.price("drop", feeder, sizes, height), 0
                 )
             made = [self.lay(pipe, size, up, cost, keys, False)]
-            if c.may_pump[pipe] and up[-1] > c.top_up[pipe, size]:
+            if c.may_pump[pipe] and up[-1] > c.shallowest_start[pipe, size]:
                 made += self.by_pump(pipe, size, fronts, up[-1])
             rivals = front if self.tree.next_pipe[pipe] >= 0 else front[:0]
             both = np.vstack([rivals, *made])

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusewer.corridor import Corridor
 from gpusewer.model.design import Design
 from gpusewer.model.tree import Tree
-from gpusewer.stations import whole_design
+from gpusewer.physics.corridor import Corridor
+from gpusewer.physics.laying import Junction
+from gpusewer.physics.stations import whole_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +37,20 @@ def of_size(size: np.ndarray, *tables: np.ndarray) -> list[np.ndarray]:
 def highest_levels(corridor: Corridor, size: np.ndarray, pumped: np.ndarray, pump_start: np.ndarray) -> Levels:
     """Pumps lift to `pump_start` where they can. The result may lie too deep; the audit decides."""
     c, tree, rules = corridor, corridor.tree, corridor.tree.problem.rules
-    up, down, rise_min, rise_max = of_size(size, c.top_up, c.top_down, c.rise_min, c.rise_max)
+    limits = c.at((np.arange(len(tree)), size))
+    up, down = limits.shallowest_start.copy(), limits.shallowest_end.copy()
     offset, lifts, snap = c.offset[size], np.zeros(len(tree), dtype=bool), c.lattice.deeper
     level, deepest = np.full(len(tree) + 1, -np.inf), np.full(len(tree) + 1, -np.inf)
     for tier in tree.tiers:
-        junction = level[tier] + offset[tier]
-        lifted = np.maximum(up[tier], np.maximum(pump_start[tier], deepest[tier] - rules.max_lift))
-        lifts[tier] = pumped[tier] & (lifted < junction - 1e-9)
-        up[tier] = snap(np.where(lifts[tier], lifted, np.maximum(up[tier], junction)), 0, tier)
-        down[tier] = snap(np.maximum(down[tier], up[tier] + rise_min[tier]), 1, tier)
+        junction = Junction(deepest[tier], level[tier] + offset[tier])
+        lifted = junction.lifted_start(np.maximum(up[tier], pump_start[tier]), rules.max_lift)
+        lifts[tier] = pumped[tier] & (lifted < junction.least_start - 1e-9)
+        up[tier] = snap(np.where(lifts[tier], lifted, np.maximum(up[tier], junction.least_start)), 0, tier)
+        down[tier] = snap(limits.at(tier).highest_end(up[tier]), 1, tier)
         np.maximum.at(level, tree.next_pipe[tier], down[tier] - offset[tier])
         np.maximum.at(deepest, tree.next_pipe[tier], down[tier])
     for tier in reversed(tree.tiers) if np.isfinite(rules.max_drop) else ():
         feeding = tier[tree.next_pipe[tier] >= 0]
         down[feeding] = snap(np.maximum(down[feeding], up[tree.next_pipe[feeding]] - rules.max_drop), 1, feeding)
-        up[feeding] = snap(np.maximum(up[feeding], down[feeding] - rise_max[feeding]), 0, feeding)
+        up[feeding] = snap(np.maximum(up[feeding], limits.at(feeding).highest_start(down[feeding])), 0, feeding)
     return Levels(size, up, down, lifts)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.corridor import TOLERANCE, Corridor
 from gpusewer.model.problem import DEPTH_DECIMALS
+from gpusewer.physics.corridor import TOLERANCE, Corridor
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.levels import Levels, of_size
-from gpusewer.stations import Stations
 
 _REACHES = (2.0, 1.0, 0.6, 0.3, 0.15, 0.07, 0.03, 0.011, 0.004, 0.0013, 0.0003)  # m
 _MANY, _FEW_REACHES = 500, (1.0, 0.4, 0.12, 0.03)  # the finer rounds gain too little to pay on more pipes
@@ -25,7 +25,14 @@ class _Polisher:
     def __init__(self, corridor: Corridor, levels: Levels) -> None:
         c, self.tree, self.c = corridor, corridor.tree, corridor
         self.rules, self.size, self.pumped = self.tree.problem.rules, levels.size, levels.pumped
-        tables = c.top_up, c.bottom_up, c.top_down, c.bottom_down, c.rise_min, c.rise_max
+        tables = (
+            c.shallowest_start,
+            c.deepest_start,
+            c.shallowest_end,
+            c.deepest_end,
+            c.least_deepening,
+            c.most_deepening,
+        )
         self.limits = of_size(levels.size, *tables)
         self.diameter = self.rules.catalogue[levels.size]
 
@@ -39,18 +46,18 @@ class _Polisher:
         return np.fmin(price, np.inf)
 
     def offers(self, up: np.ndarray, down: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        top_up, bottom_up, top_down, bottom_down, rise_min, rise_max = self.limits
+        shallowest_start, deepest_start, shallowest_end, deepest_end, least_deepening, most_deepening = self.limits
         tree, offset = self.tree, self.c.offset[self.size]
         no_drop = np.where(tree.next_pipe >= 0, up[tree.next_pipe] - self.rules.drop_threshold, down)
         junction = np.full(len(tree) + 1, -np.inf)
         np.maximum.at(junction, tree.next_pipe, down - offset)
-        starts = np.column_stack([up[:, None] + reach * _OFFERS, junction[:-1] + offset, no_drop - rise_max])
-        ends = np.column_stack([down[:, None] + reach * _OFFERS, up + rise_min, no_drop])
-        bottom_up = np.where(
-            self.c.has_manhole, bottom_up, np.minimum(bottom_up, np.maximum(up, up[tree.drain[tree.up]]))
+        starts = np.column_stack([up[:, None] + reach * _OFFERS, junction[:-1] + offset, no_drop - most_deepening])
+        ends = np.column_stack([down[:, None] + reach * _OFFERS, up + least_deepening, no_drop])
+        deepest_start = np.where(
+            self.c.has_manhole, deepest_start, np.minimum(deepest_start, np.maximum(up, up[tree.drain[tree.up]]))
         )
-        starts[:, 1:] = np.maximum(np.minimum(starts[:, 1:], bottom_up[:, None]), top_up[:, None])
-        ends[:, 1:] = np.maximum(np.minimum(ends[:, 1:], bottom_down[:, None]), top_down[:, None])
+        starts[:, 1:] = np.maximum(np.minimum(starts[:, 1:], deepest_start[:, None]), shallowest_start[:, None])
+        ends[:, 1:] = np.maximum(np.minimum(ends[:, 1:], deepest_end[:, None]), shallowest_end[:, None])
         return starts, ends
 
     def arrival_costs(self, starts: np.ndarray, ends: np.ndarray, cut_depth: np.ndarray) -> np.ndarray:
@@ -109,11 +116,13 @@ class _Polisher:
     def improve(self, up: np.ndarray, down: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
         tree, everything, cut_depth = self.tree, slice(None), self.c.cut_depths(up)
         starts, ends = self.offers(up, down, reach)
-        rise_min, rise_max = (limit[:, None, None] for limit in self.limits[4:])
+        least_deepening, most_deepening = (limit[:, None, None] for limit in self.limits[4:])
         rise = ends[:, None, :] - starts[:, :, None]
         mean = (starts[:, :, None] + ends[:, None, :]) / 2 + self.c.mean_bulge[:, None, None]
         laid = self.price("pipe", everything, mean)
-        laid[(rise < rise_min - 1e-13) | (rise > rise_max + 1e-13) | self.breaks_cover(starts, ends)] = np.inf
+        laid[(rise < least_deepening - 1e-13) | (rise > most_deepening + 1e-13) | self.breaks_cover(starts, ends)] = (
+            np.inf
+        )
         arrival = self.arrival_costs(starts, ends, cut_depth)
         manholes = self.price("manhole", everything, np.maximum(starts, cut_depth[:, None]))
         above = np.vstack([np.where((self.c.has_manhole & ~self.pumped)[:, None], manholes, 0), 0 * starts[:1]])

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpusewer.corridor import TOLERANCE, Corridor
+from gpusewer.physics.corridor import TOLERANCE, Corridor
 from gpusewer.sizing.levels import Levels
 
 Interval = tuple[float, float]  # depths in m, the shallower first
@@ -68,7 +68,7 @@ class Reach:
     def _extend(self, pipe: int, sizes: list[int]) -> None:
         c = self.corridor
         for size in sizes:
-            starts = [(float(c.top_up[pipe, size]), float(c.bottom_up[pipe, size]))]
+            starts = [(float(c.shallowest_start[pipe, size]), float(c.deepest_start[pipe, size]))]
             for feeder in self.tree.feeders[pipe]:
                 offered = _union(
                     (low + self._least_step(pipe, size, feeder_size), high + self.rules.max_drop)
@@ -77,7 +77,7 @@ class Reach:
                     for low, high in depths
                 )
                 starts = _common(starts, offered)
-            limits = [(float(c.top_down[pipe, size]), float(c.bottom_down[pipe, size]))]
+            limits = [(float(c.shallowest_end[pipe, size]), float(c.deepest_end[pipe, size]))]
             reached = [self._ends_from(pipe, size, interval) for interval in starts]
             if ends := _union(_common(reached, limits)):
                 self.starts[pipe][size] = starts
@@ -87,7 +87,7 @@ class Reach:
         """Eliminates the start from the linear limits on both ends. The answer is upside down where there is none."""
         c = self.corridor
         if not c.has_ground_between[pipe]:
-            return starts[0] + float(c.rise_min[pipe, size]), starts[1] + float(c.rise_max[pipe, size])
+            return starts[0] + float(c.least_deepening[pipe, size]), starts[1] + float(c.most_deepening[pipe, size])
         gradient, lowest, highest = c.start_limits(pipe, size)
         gradient = np.append(gradient, 0)
         room = np.append(highest, starts[1]) - np.append(lowest, starts[0])[:, None]

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpusewer.audit.check import check
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import Corridor
 from gpusewer.errors import NoDesignError
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.sizing.compiled import choose
 from gpusewer.sizing.exact import Audited, usual_task
 from gpusewer.sizing.levels import Levels, highest_levels
@@ -32,10 +32,17 @@ def _audited(tree: Tree, levels: Levels, step: float) -> Audited:
 
 def _lowered(corridor: Corridor, levels: Levels) -> Levels:
     """What the design holds deeper than it must, to avoid a drop or a hollow for instance, stays that deep."""
-    top_down = np.maximum(corridor.top_down, levels.down[:, None])
-    top_up = np.maximum(corridor.top_up, levels.up[:, None])
-    top_up = np.maximum(top_up, corridor.lattice.deeper(top_down, 1) - corridor.rise_max)
-    return highest_levels(replace(corridor, top_up=top_up, top_down=top_down), levels.size, levels.pumped, levels.up)
+    shallowest_end = np.maximum(corridor.shallowest_end, levels.down[:, None])
+    shallowest_start = np.maximum(corridor.shallowest_start, levels.up[:, None])
+    shallowest_start = np.maximum(
+        shallowest_start, corridor.lattice.deeper(shallowest_end, 1) - corridor.most_deepening
+    )
+    return highest_levels(
+        replace(corridor, shallowest_start=shallowest_start, shallowest_end=shallowest_end),
+        levels.size,
+        levels.pumped,
+        levels.up,
+    )
 
 
 def _with_room(tree: Tree, levels: Levels, step: float) -> list[Levels]:
@@ -43,7 +50,10 @@ def _with_room(tree: Tree, levels: Levels, step: float) -> list[Levels]:
     c, spare = Corridor.of(tree, along=False), _SPARE_STEPS * step
     bottom = c.bottom - spare
     tighter = replace(
-        c, bottom=bottom, bottom_up=np.minimum(c.bottom_up, bottom), bottom_down=np.minimum(c.bottom_down, bottom)
+        c,
+        bottom=bottom,
+        deepest_start=np.minimum(c.deepest_start, bottom),
+        deepest_end=np.minimum(c.deepest_end, bottom),
     )
     return repaired(tighter, levels)
 
@@ -66,8 +76,10 @@ def round_levels(found: Audited, step: float, backend: Backend, may_resize: bool
     if may_resize or not any(option.audit.feasible for option in options):
         # The label method does not see the rounding at a junction, so it is tried with room to spare as well.
         for spare in (0, _SPARE_STEPS * step):
-            bottom_up = np.maximum(corridor.bottom_up - spare, np.minimum(corridor.top_up, corridor.bottom_up))
-            choices = choose(usual_task(replace(corridor, bottom_up=bottom_up), backend), backend)
+            deepest_start = np.maximum(
+                corridor.deepest_start - spare, np.minimum(corridor.shallowest_start, corridor.deepest_start)
+            )
+            choices = choose(usual_task(replace(corridor, deepest_start=deepest_start), backend), backend)
             if choices.total < np.inf:
                 levels = highest_levels(corridor, choices.size, choices.pumped, choices.start)
                 options.append(_audited(tree, levels, step))

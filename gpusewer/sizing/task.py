@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusewer.corridor import Corridor
 from gpusewer.model.problem import Costs
+from gpusewer.physics.corridor import Corridor
 from gpusewer.sizing.floors import Floors
 
 
@@ -31,7 +31,9 @@ class Task:
 
     @cached_property
     def cut_depth(self) -> np.ndarray:
-        return self.corridor.cut_depths(np.where(self.corridor.allowed, self.corridor.top_up, np.inf).min(axis=1))
+        return self.corridor.cut_depths(
+            np.where(self.corridor.allowed, self.corridor.shallowest_start, np.inf).min(axis=1)
+        )
 
     @cached_property
     def outfalls(self) -> list[list[int]]:

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import TOLERANCE, Corridor, ground_fall
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import TOLERANCE, Corridor, ground_fall
+from gpusewer.physics.stations import Stations
 from gpusewer.sizing.feasibility import any_levels
-from gpusewer.stations import Stations
 
 _SPARE_COVER = 0.3  # m over the least that any size needs, so that a waiver does not force a huge pipe
 _SPARE_HEAD = 0.5  # m
@@ -94,10 +94,10 @@ def _shallowest_way_down(tree: Tree, free: Corridor) -> tuple[np.ndarray, np.nda
     level, deepest = np.full((2, len(tree) + 1, len(rules.diameters)), -np.inf)
     for tier in tree.tiers:
         lifted = np.where(free.may_pump[tier, None], deepest[tier] - min(rules.max_lift, free.bottom.max()), np.inf)
-        start = np.maximum(free.top_up[tier], np.minimum(level[tier] + free.offset, lifted))
-        end = np.maximum(free.top_down[tier], start + free.rise_min[tier])
+        start = np.maximum(free.shallowest_start[tier], np.minimum(level[tier] + free.offset, lifted))
+        end = free.at(tier).highest_end(start)
         need = np.maximum(start + hump[tier, :1], end + hump[tier, 1:]) - rules.catalogue
-        need[~free.allowed[tier] | (start > free.bottom_up[tier] + TOLERANCE)] = np.inf
+        need[~free.allowed[tier] | (start > free.deepest_start[tier] + TOLERANCE)] = np.inf
         stuck = (need > limit[tier] + TOLERANCE).all(axis=1)
         of_smallest = need[np.arange(len(tier)), np.isfinite(need).argmax(axis=1)]
         cover[tier[stuck]] = np.minimum(of_smallest, need.min(axis=1) + _SPARE_COVER)[stuck]

@@ -14,7 +14,7 @@ from gpusewer.backends import open_backend
 from gpusewer.backends.cpu import usable_cores
 from gpusewer.errors import BackendError, require_extra
 from gpusewer.solve.methods import Job
-from gpusewer.solve.strand import Strand, advance
+from gpusewer.solve.strand import Strand, advance, resume, with_state
 
 _WAIT_SECONDS = 60  # for a first worker, or for one to replace the last
 Tasks = dict[int, tuple[Strand, float, np.ndarray | None]]
@@ -32,7 +32,8 @@ def _take_own_gpu() -> None:
 
 def _advance_on_worker(job: Job, task: tuple[Any, ...]) -> Strand:
     _take_own_gpu()
-    return advance(job, *task)
+    search = resume(job, task[0])
+    return with_state(advance(job, search, *task), search)
 
 
 def _backend_on_worker(name: str) -> str:

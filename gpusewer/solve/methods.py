@@ -8,21 +8,22 @@ from functools import cached_property
 
 from gpusewer.backends import host_backend, open_backend
 from gpusewer.backends.base import Backend
-from gpusewer.corridor import Corridor
 from gpusewer.errors import InputError, choose
-from gpusewer.evaluate.scorer import Scorer, default_encoding
+from gpusewer.evaluate.scorer import default_encoding
 from gpusewer.layout.annealing import start_annealing
-from gpusewer.layout.ants import DiameterAnts, LayoutAntSearch, TreeGrowingAnts
-from gpusewer.layout.parameters import LayoutAnnealing
+from gpusewer.layout.ants import LayoutAntSearch
+from gpusewer.layout.parameters import DiameterAnts, LayoutAnnealing, TreeGrowingAnts
 from gpusewer.layout.ranked_swarm import RankedSearch, RankedSwarm
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.search.anneal import Annealing
 from gpusewer.search.ants import AntColony
 from gpusewer.search.automaton import Automaton, AutomatonSearch
 from gpusewer.search.base import Budget, Parameters, Search
 from gpusewer.search.harmony import HarmonySearch
-from gpusewer.search.population import Method, PopulationSearch
+from gpusewer.search.method import Method
+from gpusewer.search.starting import population_starter
 from gpusewer.search.swarm import ParticleSwarm
 from gpusewer.solve.settings import Settings
 
@@ -73,12 +74,14 @@ class Job:
 
     @cached_property
     def parameters(self) -> Parameters:
-        return (FIXED_METHODS | LAYOUT_METHODS)[self.method].given(self.method, self.settings.parameters)
+        given = (FIXED_METHODS | LAYOUT_METHODS)[self.method].given(self.method, self.settings.parameters)
+        return given.settled(len(self.problem.links), as_in_paper=self.settings.format == 1)
 
     @cached_property
     def encoding(self) -> str | None:
-        if isinstance(self.parameters, Method | RankedSwarm):
-            return self.settings.encoding or default_encoding(self.problem)
+        if isinstance(self.parameters, Method):
+            usual = "sizes" if self.parameters.districts else "diameters"
+            return self.settings.encoding or default_encoding(self.problem, usual)
         return None
 
     @cached_property
@@ -102,10 +105,9 @@ class Job:
         if isinstance(method, RankedSwarm):
             return lambda budget: RankedSearch(problem, method, budget, encoding, self.backend)
         if isinstance(method, Method):
-            scorer = Scorer(Corridor.of(self.tree), encoding, self.backend)
-            return lambda budget: PopulationSearch(scorer, method, budget)
+            return population_starter(self.tree, encoding, method, self.backend)
         if isinstance(method, Automaton):
-            return lambda budget: AutomatonSearch(Corridor.of(self.tree), self.host)
+            return lambda budget: AutomatonSearch(Corridor.of(self.tree), method, self.host)
         if isinstance(method, TreeGrowingAnts):
             return lambda budget: LayoutAntSearch(problem, method, budget, self.backend)
         assert isinstance(method, LayoutAnnealing)

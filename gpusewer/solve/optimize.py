@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpusewer.audit.check import check
+from gpusewer.backends import BACKENDS, open_backend
 from gpusewer.errors import InputError, NoDesignError, choose, note
 from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.io.atomic import require_writable
@@ -69,6 +70,8 @@ def optimize(
         raise InputError("optimize takes a problem; get one from gpusewer.load")
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers must be at least 1, and cannot go with a scheduler, which has its own")
+    if choose("back end", backend, ["auto", *BACKENDS]) != "auto" and not scheduler:
+        open_backend(backend, threads)  # so that a method that has no use for it still says why it cannot work
     started, arguments = time.perf_counter(), locals()
     given = {name: arguments[name] for name in Settings.model_fields if arguments.get(name) is not None}
     settings = Settings.given("optimize", given)
@@ -106,7 +109,9 @@ def optimize(
         remote = replace(job, threads=threads or cluster.threads) if cluster else job
         finished = Conductor(remote, state, cluster, progress, file, checkpoint_seconds).run()
     # The winners are only decoded here, which needs no GPU.
-    return _searched(replace(job, backend_name="auto") if cluster else job, state.strands, bound, finished, started)
+    return _searched(
+        replace(job, backend_name=job.host.name) if cluster else job, state.strands, bound, finished, started
+    )
 
 
 def _with_first_waivers(job: Job, resumes: bool) -> Problem:

@@ -8,16 +8,20 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from gpusewer.search.base import Search
 from gpusewer.solve.checkpoint import Progress, write_checkpoint
 from gpusewer.solve.cluster import Cluster
 from gpusewer.solve.methods import Job
-from gpusewer.solve.strand import Strand, advance
+from gpusewer.solve.strand import Strand, advance, resume, with_state
 
 ROUNDS = 10  # islands trade their best, and a cluster reports, this often in a budget
+_MOST_RESIDENT = 16  # searches
 Report = Callable[[float, float | None], None]  # the share done, and the best cost so far
 
 
@@ -56,6 +60,7 @@ class Conductor:
         """False if it was interrupted."""
         progress, islands = self.progress, self.job.settings.islands
         self._saved = time.monotonic()
+        self._searches: dict[int, Search] = {}  # those that run here keep their state on the back end between rounds
         with _deferred_interrupt() as self._interrupted:
             while not all(strand.stopped for strand in progress.strands) and not self._interrupted.is_set():
                 self._round(progress.round / ROUNDS if islands > 1 or self.cluster else math.inf)
@@ -63,6 +68,7 @@ class Conductor:
                     ring = [place - place % islands + (place + 1) % islands for place in range(len(progress.strands))]
                     progress.migrants = [progress.strands[other].migrant for other in ring] if islands > 1 else None
                     progress.round += 1
+            self._fetch_states()
             if self.checkpoint:
                 write_checkpoint(self.checkpoint, self.job.problem, progress)
         return not self._interrupted.is_set()
@@ -77,26 +83,38 @@ class Conductor:
         }
         if self.cluster:
             for place, strand in self.cluster.advance(self.job, tasks, self._interrupted):
-                self._watch(place, strand, lambda whole=strand: whole)  # type: ignore[misc]
-                self._keep(place, strand)
+                self._watch(place, strand)
             return
         for place, task in tasks.items():
             if not self._interrupted.is_set():
-                self._keep(place, advance(self.job, *task, partial(self._watch, place)))
+                self._advance_here(place, *task)
 
-    def _keep(self, place: int, strand: Strand) -> None:
+    def _advance_here(self, place: int, strand: Strand, until: float, migrant: np.ndarray | None) -> None:
+        if place not in self._searches:
+            self._searches[place] = resume(self.job, strand)
+        strand = advance(self.job, self._searches[place], strand, until, migrant, partial(self._watch, place))
+        # Runs with islands take turns, so only the first of them keep their room on the back end.
+        if strand.stopped or place >= _MOST_RESIDENT:
+            strand = with_state(strand, self._searches.pop(place))
         self.progress.strands[place] = strand
-        if self.progress.migrants:
-            self.progress.migrants[place] = None
 
-    def _watch(self, place: int, strand: Strand, with_state: Callable[[], Strand]) -> bool:
+    def _fetch_states(self) -> None:
+        for place, search in self._searches.items():
+            self.progress.strands[place] = with_state(self.progress.strands[place], search, bool(self.checkpoint))
+
+    def _watch(self, place: int, strand: Strand) -> bool:
+        progress = self.progress
+        progress.strands[place] = strand
+        if progress.migrants:
+            progress.migrants[place] = None
         if self.checkpoint and time.monotonic() - self._saved >= self.checkpoint_seconds:
-            self._keep(place, with_state())
-            write_checkpoint(self.checkpoint, self.job.problem, self.progress)
+            if place in self._searches:
+                progress.strands[place] = replace(strand, migrant=self._searches[place].migrant())
+            self._fetch_states()
+            write_checkpoint(self.checkpoint, self.job.problem, progress)
             self._saved = time.monotonic()
         if self.report:
-            strands = [strand if other == place else kept for other, kept in enumerate(self.progress.strands)]
-            violation, cost = min(each.best for each in strands)
-            done = sum(1 if each.stopped else min(each.done, 1) for each in strands) / len(strands)
+            violation, cost = min(each.best for each in progress.strands)
+            done = sum(1 if each.stopped else min(each.done, 1) for each in progress.strands) / len(progress.strands)
             self.report(done, None if violation else cost)
         return not self._interrupted.is_set()

@@ -31,8 +31,7 @@ class Strand:
     backends: tuple[str, ...] = ()
 
 
-# Gets the strand after each batch, and a way to have it with its state. Returns false to pause.
-Watch = Callable[[Strand, Callable[[], Strand]], bool]
+Watch = Callable[[Strand], bool]  # gets the strand after each batch, and returns false to pause
 
 
 def resume(job: Job, strand: Strand) -> Search:
@@ -46,18 +45,21 @@ def resume(job: Job, strand: Strand) -> Search:
     return search
 
 
-def advance(job: Job, strand: Strand, until: float, migrant: np.ndarray | None, watch: Watch | None = None) -> Strand:
-    """Goes on until the share `until` of the budget is spent. Whole batches only, so that pauses change nothing."""
-    s, search = job.settings, resume(job, strand)
+def advance(
+    job: Job, search: Search, strand: Strand, until: float, migrant: np.ndarray | None, watch: Watch | None = None
+) -> Strand:
+    """Goes on until the share `until` of the budget is spent. Whole batches only, so that pauses change nothing.
+
+    The state stays in `search`, on its back end. `with_state` fetches it.
+    """
+    s = job.settings
     planned = max(1, s.evaluations // s.islands) if s.evaluations else search.default_evaluations
     limit = planned if s.evaluations or not (s.seconds or s.stagnation) else 2**62
+    search.get_ready()
     if migrant is not None and len(migrant):
         search.adopt(migrant)
     started = time.perf_counter() - strand.seconds
     strand = replace(strand, backends=tuple(sorted({*strand.backends, job.backend.name})))
-
-    def with_state() -> Strand:
-        return replace(strand, state=search.save(), migrant=search.migrant())
 
     while not strand.stopped and strand.done < until:
         patience = strand.last_gain + s.stagnation if s.stagnation else 2**62
@@ -76,6 +78,10 @@ def advance(job: Job, strand: Strand, until: float, migrant: np.ndarray | None, 
         stopped = next((reason for reason, holds in reasons.items() if holds), "") or search.finished()
         done = max(timed, count / planned if s.evaluations or not s.seconds else 0)
         strand = replace(strand, evaluations=count, seconds=seconds, done=done, stopped=stopped)
-        if watch and not watch(strand, with_state):
+        if watch and not watch(strand):
             break
-    return with_state()
+    return replace(strand, migrant=search.migrant())
+
+
+def with_state(strand: Strand, search: Search, goes_on: bool = True) -> Strand:
+    return replace(strand, state=search.save() if goes_on and not strand.stopped else search.outcome())

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from gpusewer.backends import host_backend
-from gpusewer.corridor import Corridor
 from gpusewer.errors import BackendError, InputError, some_of
 from gpusewer.io.text import read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.network import Links, Nodes
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.sizing.feasibility import any_levels
 from gpusewer.sizing.waivers import with_waivers
 from gpusewer.sources.draft import Draft, Request

@@ -10,6 +10,8 @@ import pytest
 import gpusewer
 from gpusewer.backends.compiler import cache_folder, find_compiler
 from gpusewer.backends.cpu import CpuBackend
+from gpusewer.backends.fields import Fields
+from gpusewer.backends.program import Field
 from gpusewer.evaluate.genes import ENCODINGS
 from tests.support import needs
 from tests.support.problems import random_problem
@@ -62,7 +64,7 @@ def test_without_a_compiler_numpy_takes_over(tmp_path, monkeypatch, cli):
 
 def cases(tmp_path):
     return zip(
-        (gpusewer.load("grid-144"), random_problem(tmp_path, 0, "awkward"), gpusewer.load("li-matthew")),
+        (gpusewer.load("grid-144"), random_problem(tmp_path, 0, "awkward"), *[gpusewer.load("li-matthew")] * 2),
         ENCODINGS,
         strict=True,
     )
@@ -89,35 +91,39 @@ def test_narrower_vector_units(tmp_path, monkeypatch, flags, lanes):
         )
 
 
+def as_cpp(program, field, value, arrays):
+    """An initialiser for a field. Each array that it points to is declared in `arrays`, byte by byte."""
+    if isinstance(value, Fields):
+        parts = (as_cpp(program, inner, getattr(value, inner.name), arrays) for inner in program.fields(field.kind))
+        return f"{{{', '.join(parts)}}}"
+    if not field.is_pointer:
+        return repr(value)
+    arrays.append(f"alignas(64) unsigned char {field.name}[] = {{{', '.join(map(str, value.tobytes() + bytes(1)))}}};")
+    return f"({field.kind}*){field.name}"
+
+
+RUN_ON_ARM = """
+extern "C" int printf(const char*, ...);
+int main() {{
+  EvaluateArguments given = {arguments};
+  Launch launch = {{0, 0, 1}};
+  evaluate_kernel(&launch, &given, 1);
+  printf("%d", LANES);
+  for (int c = 0; c < given.width; ++c) printf(" %.9g %.9g", given.cost[c], given.violation[c]);
+}}
+"""
+
+
 def test_arm_under_emulation(tmp_path):
     needs(shutil.which("aarch64-linux-gnu-g++") and shutil.which("qemu-aarch64"), "a cross compiler and QEMU for ARM")
+    build = ["aarch64-linux-gnu-g++", "-std=c++17", "-O2", "-w", "-Wno-narrowing", "-fno-math-errno", "-static"]
     for problem, encoding in cases(tmp_path):
         evaluator, genes, expected = sample(problem, encoding)
-        call = evaluator._scorer.call(
-            np.ascontiguousarray(genes.T[None], np.float32), np.zeros(37), np.zeros(37, np.float32)
-        )
-        types, main = {"int32": "int", "float32": "float", "float64": "double"}, ""
-        for place, arg in enumerate(call.typed_args):
-            values = ", ".join(repr(value).replace("inf", "__builtin_inf()") for value in np.ravel(arg).tolist())
-            main += f"static {types[arg.dtype.name]} a{place}{'[]' * bool(arg.ndim)} = {{{values}}};\n"
-        arguments = ", ".join(f"a{place}" for place in range(len(call.args)))
-        main += f'extern "C" int printf(const char*, ...);\nint main() {{ evaluate(0, 0, 37, 0, {arguments}); printf("%d", LANES);'
-        main += f' for (int c = 0; c < 37; ++c) printf(" %.9g %.9g", a{place - 1}[c], a{place}[c]); }}'
-        build = [
-            "aarch64-linux-gnu-g++",
-            "-std=c++17",
-            "-O2",
-            "-w",
-            "-Wno-narrowing",
-            "-fno-math-errno",
-            "-static",
-            "-x",
-            "c++",
-            "-",
-            "-o",
-            tmp_path / "arm",
-        ]
-        subprocess.run(build, input=call.source + main, text=True, check=True)
+        call = evaluator._scorer.call(np.ascontiguousarray(genes.T, np.float32), np.zeros(37), np.zeros(37, np.float32))
+        arrays, whole = [], Field("given", call.kernel.arguments, False, ())
+        main = RUN_ON_ARM.format(arguments=as_cpp(call.kernel.program, whole, call.arguments, arrays))
+        source = call.kernel.source + "\n".join(arrays) + main
+        subprocess.run([*build, "-x", "c++", "-", "-o", tmp_path / "arm"], input=source, text=True, check=True)
         lanes, *found = map(float, subprocess.check_output(["qemu-aarch64", tmp_path / "arm"]).split())
         assert lanes == 4
         assert found == pytest.approx(np.array(expected).T.ravel(), rel=1e-5, abs=1e-4)

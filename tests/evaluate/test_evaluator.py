@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpusewer
-from gpusewer.evaluate import evaluator as module
+from gpusewer.evaluate import populations
 from gpusewer.evaluate.genes import ENCODINGS
 from tests.support.problems import KINDS, RULES, line, make_problem, random_network, random_problem
 
@@ -14,7 +14,9 @@ def population(evaluator, count, seed=0):
 def agree_with_audit(problem, evaluator, genes):
     """Returns how many are valid."""
     cost, violation = evaluator(genes)
-    audits = [gpusewer.check(problem, design, strict=True) for design in evaluator._scorer.designs(genes)]
+    audits = [
+        gpusewer.check(problem, design, strict=True) for design in evaluator._scorer.designs(evaluator._tree, genes)
+    ]
     assert [audit.feasible for audit in audits] == (violation == 0).tolist()
     assert [audit.cost for audit in audits if audit.feasible] == pytest.approx(cost[violation == 0], rel=2e-5)
     return np.count_nonzero(violation == 0)
@@ -57,7 +59,7 @@ def random_formula(random, depth):
     return str(random.choice(forms)).format(random_formula(random, depth - 1), random_formula(random, depth - 1))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_formulas_agree_with_the_audit(tmp_path, backend, seed):
     random = np.random.default_rng(seed)
     cost = {
@@ -104,9 +106,9 @@ def test_a_gene_that_is_no_number_spoils_its_candidate_alone(tmp_path, backend, 
 
 def test_fortran_float32_is_not_copied_and_others_go_in_slices(host, monkeypatch):
     evaluator, seen = gpusewer.Evaluator(gpusewer.load("mays-wenzel"), backend=host), []
-    score = evaluator._score
-    monkeypatch.setattr(evaluator, "_score", lambda genes: seen.append(genes) or score(genes))
-    monkeypatch.setattr(module, "SLICE_BYTES", 100 * 20 * 4)
+    score = evaluator._scorer.score
+    monkeypatch.setattr(evaluator._scorer, "score", lambda genes: seen.append(genes) or score(genes))
+    monkeypatch.setattr(populations, "SLICE_BYTES", 100 * 20 * 4)
     genes = np.asfortranarray(population(evaluator, 250), np.float32)
     assert evaluator(genes).cost.tolist() == evaluator(np.ascontiguousarray(genes)).cost.tolist()
     assert np.shares_memory(seen[0], genes)
@@ -129,10 +131,12 @@ def test_wrong_use_is_refused():
 def test_one_changed_pipe_among_twenty_thousand_is_ranked_rightly(compiler):
     problem = gpusewer.generate_city(20_000)
     evaluator = gpusewer.Evaluator(problem, backend="cpu")
-    leaves = [pipe for pipe, feeders in enumerate(evaluator._scorer.tree.feeders) if not feeders][:4000:1000]
+    leaves = [pipe for pipe, feeders in enumerate(evaluator._tree.feeders) if not feeders][:4000:1000]
     genes = np.tile(evaluator.bounds[0] + 1, (5, 1))
     genes[range(1, 5), leaves] -= 1
-    audited = np.array([gpusewer.check(problem, design).cost for design in evaluator._scorer.designs(genes)])
+    audited = np.array(
+        [gpusewer.check(problem, design).cost for design in evaluator._scorer.designs(evaluator._tree, genes)]
+    )
     cost = evaluator(genes).cost
     assert np.abs(np.diff(audited)).min() < 1e-5 * audited[0]
     assert cost - cost[0] == pytest.approx(audited - audited[0], abs=1)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gpusewer
-from gpusewer.corridor import Corridor
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.solve.methods import FIXED_METHODS
 from tests.support.problems import RISING, RULES, line, make_problem, real_problem, write_problem
 

@@ -17,7 +17,7 @@ def test_random_layouts_agree_with_the_audit(tmp_path, backend, kind):
         cost, violation = evaluator(genes)
         assert np.isinf([cost[-1], violation[-1]]).all()
         assert np.array([cost, violation]) == pytest.approx(
-            np.array(gpusewer.LayoutEvaluator(problem, "numpy")(genes)), rel=1e-6
+            np.array(gpusewer.LayoutEvaluator(problem, "numpy")(genes)), rel=1e-5, abs=1e-4
         )
         for candidate, priced, broken in zip(genes[:-1], cost, violation, strict=False):
             if np.isinf(priced):

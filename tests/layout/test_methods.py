@@ -98,7 +98,8 @@ def test_the_thread_count_does_not_change_the_default(compiler):
 
 @pytest.mark.parametrize(("method", "published"), [("aco-tga-nlp", 1.98e6), ("aco-nlp", 4.93e6)])
 def test_the_ants_beat_their_paper(compiler, method, published):
-    assert gpusewer.optimize(gpusewer.load("li-matthew/layout"), method, evaluations=40_000).cost < published
+    result = gpusewer.optimize(gpusewer.load("li-matthew/layout"), method, evaluations=40_000, runs=3)
+    assert np.median(result.runs) < published
 
 
 @pytest.mark.parametrize("name", ["grid-40/layout", "flat-144/layout"])

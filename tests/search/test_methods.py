@@ -5,6 +5,7 @@ import gpusewer
 from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.search.anneal import Annealing
 from gpusewer.search.population import Population
+from gpusewer.search.whole import launcher
 from gpusewer.solve.methods import FIXED_METHODS
 
 METHODS = ["hs", "pso", "aco", "sa"]
@@ -42,14 +43,15 @@ def test_every_method_improves_with_every_encoding(backend, method, encoding):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_kernels_take_the_same_steps_as_their_numpy_twins(compiler, method):
+def test_kernels_take_the_same_steps_as_their_numpy_twins(compiled_backend, method):
     states = []
-    for name in ("cpu", "numpy"):
-        population = Population(gpusewer.Evaluator(MAYS, "slopes", name)._scorer, FIXED_METHODS[method](), 3, 2, 21, 40)
-        population.backend.prepare(FIXED_METHODS[method]().step(population), 2)(0, 14)
-        states.append(population.arrays)
-    for name in ("genes", "elite", "records"):
-        assert np.isclose(states[0][name], states[1][name], rtol=1e-3).mean() > 0.98
+    for name in (compiled_backend, "numpy"):
+        scorer = gpusewer.Evaluator(MAYS, "slopes", name)._scorer
+        population = Population(scorer, FIXED_METHODS[method]().settled(20), 3, 2, 21, 20)
+        launcher(population, 40)(0, 14)
+        states.append({name: scorer.backend.download(array) for name, array in population.arrays.items()})
+    for name in states[0].keys() - {"shares"}:
+        assert np.isclose(states[0][name], states[1][name], rtol=1e-3, atol=1e-6).mean() > 0.98, name
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -87,9 +89,7 @@ def test_each_stop_criterion(host):
 )
 def test_cooling_schedules(schedule, expected):
     method = Annealing(schedule=schedule, temperature=8, cooling=0.5, stages=4)
-    temperatures, hold = method.temperatures(
-        Population(gpusewer.Evaluator(MAYS, backend="numpy")._scorer, method, 1, 1, 1, 100)
-    )
+    temperatures, hold = method.temperatures(gpusewer.Evaluator(MAYS, backend="numpy")._scorer.plan, 100)
     assert (temperatures, hold) == (pytest.approx(expected, rel=1e-4), 25)
     assert (
         gpusewer.optimize(MAYS, "sa", parameters={"schedule": schedule}, population=64, evaluations=32_000).cost

@@ -1,8 +1,8 @@
 import pytest
 
 import gpusewer
-from gpusewer.corridor import Corridor
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.report.comparison import compare
 from gpusewer.sizing.conventional import conventional_levels
 from tests.support import FIXED

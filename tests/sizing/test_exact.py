@@ -6,9 +6,9 @@ import pytest
 
 import gpusewer
 from gpusewer.backends import open_backend
-from gpusewer.corridor import Corridor
 from gpusewer.model.formula import Formula
 from gpusewer.model.tree import Tree
+from gpusewer.physics.corridor import Corridor
 from gpusewer.sizing.exact import choose, size_exactly
 from gpusewer.sizing.intervals import Enclosure, enclose
 from gpusewer.sizing.task import Task

@@ -130,10 +130,11 @@ def test_the_public_surface():
     assert len(gpusewer.__all__) == 21
 
 
-def test_bench_writes_a_table_json_and_a_plot(tmp_path, cli, device):
+@pytest.mark.gpu
+def test_bench_writes_a_table_json_and_a_plot(tmp_path, cli, compiler):
     done = cli("bench", "--quick", "--out", tmp_path)
     found = json.loads((tmp_path / "bench.json").read_text())
-    assert len({(row["backend"], row["encoding"], row["population"]) for row in found["rows"]}) == 3 * 3 * 2
+    assert len({(row["backend"], row["encoding"], row["population"]) for row in found["rows"]}) == 3 * 4 * 2
     assert found["hardware"]["processor"] in done.out
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
 

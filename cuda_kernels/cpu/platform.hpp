@@ -1,0 +1,37 @@
+// What the shared code needs of a CPU. A thread holds a candidate in each lane of a vector register.
+#pragma once
+
+#ifndef LANES
+#if defined(__AVX512F__)
+#define LANES 16
+#elif defined(__AVX2__)
+#define LANES 8
+#elif defined(__SSE2__) || defined(__ARM_NEON)
+#define LANES 4
+#else
+#define LANES 1
+#endif
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+#define MEMBER inline __attribute__((always_inline))
+#define MATH(name) __builtin_##name
+#define NO_UNROLL _Pragma("GCC unroll 1")
+
+constexpr bool ON_GPU = false;
+
+INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+
+INLINE int bits_of(float x) {
+  int bits;
+  __builtin_memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
+
+INLINE float from_bits(int bits) {
+  float x;
+  __builtin_memcpy(&x, &bits, sizeof x);
+  return x;
+}
+
+extern "C" int lanes() { return LANES; }

@@ -1,0 +1,1 @@
+"""Private. The physics that the optimisers share. The audit has its own, on purpose."""
