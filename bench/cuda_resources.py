@@ -1,48 +1,94 @@
-"""What the CUDA kernels need, from NVRTC's log. Needs no GPU: python bench/cuda_resources.py"""
+"""What each method asks of a GPU. Prints the table of docs/backends.md: python -m bench.cuda_resources
 
-import io
-import re
+It needs no GPU: the kernels run through the real CuPy on the tests' stand-in driver, which counts what they do.
+"""
 
-import gpusewer
-from gpusewer.backends.cuda import BLOCK
-from gpusewer.search.population import search_source
+from dataclasses import replace
 
-ARCH, REGISTERS, WARPS = 80, 65_536, 64  # an A100's multiprocessor
+from tests.support import cuda_driver
+
+DRIVER = cuda_driver.install()  # before anything imports CuPy
+
+import gpusewer  # noqa: E402
+from gpusewer.backends import cuda  # noqa: E402
+from gpusewer.solve.methods import Job  # noqa: E402
+from gpusewer.solve.settings import Settings  # noqa: E402
+from gpusewer.solve.strand import Strand, advance, resume  # noqa: E402
+from tests.support.kernels import resources  # noqa: E402
+
+ARCH, MULTIPROCESSORS = 80, 108  # an A100
+STEPS = 1000
+SAMPLE_STEPS = 10
 
 
-def compile_log(source: str, arch: int) -> str:
-    from cuda.core import Program, ProgramOptions
+class Recorder:
+    """Notes each kernel that is prepared. While `dry`, the launches of searches are counted and not run."""
 
-    log = io.StringIO()
-    options = ProgramOptions(arch=f"sm_{arch}", std="c++17", ftz=True, ptxas_options="-v")
-    Program(source, "c++", options).compile("cubin", logs=log)
-    return log.getvalue()
+    def __init__(self) -> None:
+        self.calls, self.dry, self.skipped = {}, False, 0
+        prepare, entry = cuda.CudaBackend.prepare, cuda._entry
+
+        def noting(backend, call):
+            self.calls[call.kernel.name] = call
+            return prepare(backend, call)
+
+        def skipping(cupy, device, program, name, arguments):
+            return self._skip if self.dry and name != "join" else entry(cupy, device, program, name, arguments)
+
+        cuda.CudaBackend.prepare, cuda._entry = noting, skipping
+
+    def _skip(self, *_) -> None:
+        self.skipped += 1
 
 
-def occupancy(registers: int) -> float:
-    """On paper: registers are handed out to a warp 256 at a time."""
-    blocks = REGISTERS // (-(-registers * 32 // 256) * 256 * BLOCK // 32)
-    return min(1, blocks * BLOCK / 32 / WARPS)
+def run(job: Job, steps: int) -> None:
+    """With the job's population, for this many steps."""
+    search = resume(job, Strand(1, None))
+    shorter = replace(job, settings=job.settings.model_copy(update={"evaluations": steps * search.step_size}))
+    advance(shorter, search, Strand(1, None), float("inf"), None)
+
+
+def row(recorder: Recorder, name: str, problem: gpusewer.Problem, method: str) -> None:
+    # A sample with one group shows the instructions. The default population would take this processor hours.
+    DRIVER.reset_counters()
+    recorder.dry = False
+    sample = Job(problem, Settings(method=method, population=64), "cuda", None)
+    run(sample, 1)  # the self-check
+    DRIVER.reset_counters()
+    run(sample, SAMPLE_STEPS)
+    float64 = DRIVER.counters().float64_instructions / DRIVER.counters().instructions
+
+    DRIVER.reset_counters()
+    recorder.calls, recorder.dry, recorder.skipped = {}, True, 0
+    run(Job(problem, Settings(method=method), "cuda", None), STEPS)
+    counted, call = DRIVER.counters(), recorder.calls.get("search") or recorder.calls["send_ants"]
+    needs = [resources(each.kernel, ARCH) for each in recorder.calls.values()]
+    cells = (
+        counted.launches + recorder.skipped,
+        counted.uploaded_bytes,
+        counted.downloaded_bytes,
+        call.groups * cuda.block_of(call.width),
+        resources(call.kernel, ARCH).registers,
+        sum(each.spilt_bytes for each in needs),
+    )
+    print(f"| {name} | `{method}` | {' | '.join(f'{cell:,}' for cell in cells)} | {float64:.1%} |", flush=True)
 
 
 def main() -> None:
-    sources = {
-        f"{name}, {encoding}": gpusewer.Evaluator(gpusewer.load(name), encoding, "numpy")._scorer.plan.source
-        for name, encoding in (("mays-wenzel", "diameters"), ("grid-144", "slopes"), ("li-matthew", "depths"))
-    }
-    sources |= {
-        "": search_source(),
-        "li-matthew": gpusewer.LayoutEvaluator(gpusewer.load("li-matthew/layout"), "numpy")._scorer.source,
-    }
-    print("| kernel | registers | stack, bytes | occupancy, on paper |\n| --- | --: | --: | --: |")
-    for case, source in sources.items():
-        found = re.findall(
-            r"entry function '(\w+)'.*?(\d+) bytes stack.*?Used (\d+) registers", compile_log(source, ARCH), re.DOTALL
-        )
-        for name, stack, registers in found:
-            print(
-                f"| `{name}`{f' ({case})' if case else ''} | {registers} | {stack} | {occupancy(int(registers)):.0%} |"
-            )
+    print(
+        "| network | method | launches | bytes to the device | bytes back | threads | registers | spilt bytes | float64 |"
+    )
+    print("| --- | --- |" + " --: |" * 7)
+    fixed = {"mays-wenzel": gpusewer.load("mays-wenzel"), "grid-144": gpusewer.load("grid-144")}
+    fixed |= {f"city of {pipes:,}": gpusewer.generate_city(pipes) for pipes in (1000, 100_000)}
+    free = {"li-matthew/layout": gpusewer.load("li-matthew/layout")}
+    free["city of 1,000, all links"] = gpusewer.generate_city(1000, layout="all-links")
+    recorder = Recorder()
+    with DRIVER.switched_on(multiprocessors=MULTIPROCESSORS):
+        for problems, methods in ((fixed, ("hs", "pso", "aco", "sa")), (free, ("aco-tga-nlp", "aco-nlp"))):
+            for name, problem in problems.items():
+                for method in methods if len(problem.links) <= 1000 else methods[:1]:
+                    row(recorder, name, problem, method)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def fixed(seeds):
         for method in ("exact", "gca"):
             row(problem, method, "to the end", seeds)
         for method, settings in PAPER_BUDGETS.items():
-            row(problem, method, "paper's", seeds, **settings)
+            row(problem, method, "paper's", seeds, parameters={"districts": False}, **settings)
             row(problem, method, "ours", seeds)
 
 
@@ -75,7 +75,7 @@ def layout(seeds, few):
         costs = row(problem, "anneal-exact", "30 s, or best known", seeds, seconds=30, target=known)
         print(f"| | | within 0.1 % | {sum(cost <= 1.001 * known for cost in costs)}/{seeds} | | | | | | |")
         for method in ("anneal-exact", "aco-tga-nlp", "aco-nlp", "lq-pso"):
-            row(problem, method, "paper's" if "aco" in method else "ours", few)
+            row(problem, method, "ours", few)
 
 
 def streets():

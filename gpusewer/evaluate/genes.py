@@ -12,6 +12,7 @@ from gpusewer.physics.corridor import Corridor, ground_fall
 from gpusewer.physics.limits import Interval
 
 ENCODINGS = tuple(member.name.lower() for member in enumeration("shared/fixed/encodings.cuh", "Encoding"))
+CONTINUOUS_ENCODINGS = ("slopes", "depths")
 NO_GENE = -1
 _USEFUL_DEPTH = 10.0  # m below the least cover, where the rules set no limit
 _FIRST_TRIGGER = 4.0  # m of needless depth at which the start asks for a pump

@@ -12,7 +12,15 @@ from gpusewer.backends.formulas import print_function
 from gpusewer.backends.program import Program, constants, include
 from gpusewer.errors import InputError, NoDesignError, choose, some_of
 from gpusewer.evaluate.counting import counting_rule
-from gpusewer.evaluate.genes import ENCODINGS, NO_GENE, GenePlaces, fall_windows, largest_sizes, lay_out_genes
+from gpusewer.evaluate.genes import (
+    CONTINUOUS_ENCODINGS,
+    ENCODINGS,
+    NO_GENE,
+    GenePlaces,
+    fall_windows,
+    largest_sizes,
+    lay_out_genes,
+)
 from gpusewer.evaluate.plan import Forest, Plan, RowKind
 from gpusewer.evaluate.terms import ROW_TERM, SIZE_TERM, Terms, tabulate
 from gpusewer.model.expression import Node
@@ -103,7 +111,7 @@ def _by_size(types: Program, corridor: Corridor, encoding: str, rows: _Rows, ter
         "shallowest_end": c.shallowest_end,
         "least_deepening": c.least_deepening,
     }
-    if encoding in ("slopes", "depths"):
+    if encoding in CONTINUOUS_ENCODINGS:
         unit = c.tree.length[:, None] if encoding == "slopes" else 1
         falls = fall_windows(c)
         columns |= {"deepest_end": c.deepest_end, "most_deepening": c.most_deepening}
@@ -157,7 +165,7 @@ def make_plan(corridor: Corridor, encoding: str) -> Plan:
     settings = constants(
         ENCODING=ENCODINGS.index(encoding),
         SPAN=span,
-        SLOPE_SPAN=span if encoding in ("slopes", "depths") else _SPAN_UNIT,
+        SLOPE_SPAN=span if encoding in CONTINUOUS_ENCODINGS else _SPAN_UNIT,
         ROW_TERMS=max(len(terms.by_row), 1),
         SIZE_TERMS=max(len(terms.by_size), 1),
         SLOTS=_slots(rows.forest),
@@ -172,7 +180,7 @@ def make_plan(corridor: Corridor, encoding: str) -> Plan:
     types = Program.of(header)
 
     table, by_size = _row_table(types, corridor, rows, places, terms), _by_size(types, corridor, encoding, rows, terms)
-    if encoding in ("slopes", "depths"):
+    if encoding in CONTINUOUS_ENCODINGS:
         usual_most = genes.high[table["genes"]["own"]] if encoding == "slopes" else np.full(len(table), np.inf)
         for name, values in counting_rule(by_size, rows.largest - rows.smallest, usual_most)._asdict().items():
             table["counting"][name] = values

@@ -11,8 +11,10 @@ from gpusewer.backends.base import Array, Backend, Call, Kernel
 from gpusewer.backends.fields import Fields
 from gpusewer.backends.program import Program, include
 from gpusewer.backends.self_check import Pair, check_once
+from gpusewer.evaluate.genes import CONTINUOUS_ENCODINGS
 from gpusewer.evaluate.plan import Plan
 from gpusewer.evaluate.populations import score_population
+from gpusewer.evaluate.settling import Decoded, settle
 from gpusewer.evaluate.sweep import Sweep
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
@@ -84,9 +86,14 @@ class Scorer:
         """`tree` is the plan's. Choices are made in float32, as they were scored, and levels in float64."""
         genes = np.ascontiguousarray(population.T, dtype=np.float32)
         decided = [laid.decisions for _, laid, _ in self.sweep.walk(genes)]
-        shape = len(self.plan), len(population)
-        size, start, end = np.zeros(shape, dtype=int), np.zeros(shape), np.zeros(shape)
-        for rows, laid, _ in Sweep(self.plan, wide=True).walk(genes.astype(np.float64), decided):
+        shape, in_doubles = (len(self.plan), len(population)), Sweep(self.plan, wide=True)
+        size, start, end, pumped = decoded = Decoded(
+            *(np.zeros(shape, dtype=kind) for kind in (int, float, float, bool))
+        )
+        for rows, laid, _ in in_doubles.walk(genes.astype(np.float64), decided):
             size[rows], start[rows], end[rows] = laid.ends.size, laid.start, laid.ends.depth
+            pumped[rows] = laid.decisions.pumped
+        if self.plan.encoding in CONTINUOUS_ENCODINGS:
+            settle(in_doubles, decoded)
         columns = (table[: len(tree)].T for table in (tree.problem.rules.catalogue[size], start, end))
         return [whole_design(tree, *each) for each in zip(*columns, strict=True)]

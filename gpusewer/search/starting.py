@@ -17,20 +17,27 @@ from gpusewer.search.districts import Districts, DistrictSearch
 from gpusewer.search.method import Method
 from gpusewer.search.whole import WholeSearch
 from gpusewer.sizing.conventional import highest_ending_levels
+from gpusewer.sizing.levels import Levels
+
+
+@np.errstate(invalid="ignore")  # below a pipe that no size fits, depths are infinite
+def _genes_like(corridor: Corridor, plan: Plan, levels: Levels) -> np.ndarray:
+    tree, genes = corridor.tree, plan.genes.start.copy()
+    places = plan.rows["genes"][: len(tree)]
+    if plan.encoding == "depths":
+        np.maximum.at(genes, places["end"], levels.down - tree.problem.rules.catalogue[levels.size])
+    elif plan.encoding == "slopes":
+        genes[places["own"]] = (levels.down - levels.up + ground_fall(tree)) / tree.length
+    else:
+        genes[places["own"]] += levels.size - corridor.size_range[0]
+    pumps = places["pump"][corridor.may_pump]
+    genes[pumps] = np.where(levels.pumped[corridor.may_pump], 0, plan.genes.high[pumps])
+    return np.clip(np.nan_to_num(genes), plan.genes.low, plan.genes.high)
 
 
 def starts(corridor: Corridor, plan: Plan) -> list[np.ndarray]:
-    """The smallest pipes, and for where those lie too deep, the pipes that end highest. Neither looks ahead."""
-    genes, tree = plan.genes, corridor.tree
-    if plan.encoding == "depths":
-        return [genes.start]
-    levels, cautious = highest_ending_levels(corridor), genes.start.copy()
-    if plan.encoding == "slopes":
-        with np.errstate(invalid="ignore"):
-            cautious[: len(tree)] = np.nan_to_num((levels.down - levels.up + ground_fall(tree)) / tree.length)
-    else:
-        cautious[: len(tree)] += levels.size - corridor.size_range[0]
-    return [genes.start, np.clip(cautious, genes.low, genes.high)]
+    """The smallest pipes, and for where those break a limit, the pipes that end highest. Neither looks ahead."""
+    return [plan.genes.start, _genes_like(corridor, plan, highest_ending_levels(corridor))]
 
 
 def population_starter(tree: Tree, encoding: str, method: Method, backend: Backend) -> Callable[[Budget], Search]:
