@@ -71,7 +71,8 @@ def methods(folders: list[Path]) -> None:
 
 
 def cost_as_planned_for(problem: gpusewer.Problem, method: str, backend: str) -> tuple[int, float]:
-    """The candidates of a step and the audited cost, with that back end's default population and budget, run on `cpu`."""
+    """The candidates of a step and the audited cost, with that back end's default population and budget, run on
+    `cpu`."""
     job, strand = Job(problem, Settings(method=method, planned_for=backend), "cpu", None), Strand(1, None)
     search = resume(job, strand)
     advance(job, search, strand, np.inf, None)

@@ -88,7 +88,10 @@ def _raised(size: np.ndarray, above: tuple | None) -> tuple[np.ndarray, np.ndarr
 
 
 def _fitting_size(pipe: SimpleNamespace, wanted: np.ndarray, above: tuple | None) -> tuple[np.ndarray, np.ndarray]:
-    """Counting in bytes is several times as quick as `searchsorted`. The few that it can get wrong are tried at each size."""
+    """Counting in bytes is several times as quick as `searchsorted`.
+
+    The few that it can get wrong are tried at each size.
+    """
     size, too_steep = np.full((2, len(wanted)), pipe.smallest, dtype=np.int8)
     for limit in pipe.too_flat:
         size += (wanted < limit).view(np.int8)

@@ -1,4 +1,7 @@
-"""Asks NVIDIA's driver for its first card. It needs only the standard library, since start.py runs it before any set-up."""
+"""Asks NVIDIA's driver for its first card.
+
+It needs only the standard library, since start.py runs it before any set-up.
+"""
 
 import ctypes
 import os

@@ -32,7 +32,10 @@ class Stepper(NamedTuple):
 
 
 def in_lockstep(device: Stepper, twin: Stepper, steps: int) -> Iterator[tuple[dict[str, Array], dict[str, Array]]]:
-    """Both states after each step. Each step starts from the twin's, since rounding may pick another of two equal winners."""
+    """Both states after each step.
+
+    Each step starts from the twin's, since rounding may pick another of two equal winners.
+    """
     for step in range(steps):
         for name, array in device.arrays.items():
             device.backend.write(array, twin.arrays[name])

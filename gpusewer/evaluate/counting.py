@@ -19,7 +19,8 @@ class Counting(NamedTuple):
 
 
 def _dips(edge: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray, Interval]:
-    """The first size with the highest edge; the sizes that dip between two higher ones; and the values that each misses."""
+    """The first size with the highest edge; the sizes that dip between two higher ones; and the values that
+    each misses."""
     edge = np.where(inside, edge, -np.inf)
     so_far = np.maximum.accumulate(edge, axis=1)
     from_here = np.maximum.accumulate(edge[:, ::-1], axis=1)[:, ::-1]
@@ -30,7 +31,10 @@ def _dips(edge: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray,
 
 @np.errstate(over="ignore", invalid="ignore")
 def counting_rule(by_size: np.ndarray, last: np.ndarray, usual_most: np.ndarray) -> Counting:
-    """`last` is each row's largest size, counted from its smallest. Genes within their bounds want at most `usual_most`."""
+    """`last` is each row's largest size, counted from its smallest.
+
+    Genes within their bounds want at most `usual_most`.
+    """
     low, high = (by_size[name].astype(np.float32) for name in ("window_low", "window_high"))
     inside = np.arange(low.shape[1]) <= last[:, None]
     steepest, high_dips, too_steep = _dips(high, inside)

@@ -74,7 +74,8 @@ class Decoder:
         return Pump(allowed, wished, self.tables.min_lift, self.tables.max_lift, self.decided.pumped)
 
     def _fitting_place(self, wanted: np.ndarray, above: Arrivals) -> np.ndarray:
-        """The smallest size that the feeders allow whose window holds `wanted`, else the one whose window is nearest."""
+        """The smallest size that the feeders allow whose window holds `wanted`, else the one whose window is
+        nearest."""
         least = np.maximum(above.widest - self.row["smallest"], 0)
         last = self.row["largest"] - self.row["smallest"]
         found, wanted = np.broadcast_arrays(least, wanted)

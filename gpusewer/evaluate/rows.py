@@ -1,4 +1,5 @@
-"""Lays and prices rows below their feeders, as one visit of cuda_kernels/shared/fixed/walk.cuh does, but many at once."""
+"""Lays and prices rows below their feeders, as one visit of cuda_kernels/shared/fixed/walk.cuh does, but many
+at once."""
 
 from __future__ import annotations
 

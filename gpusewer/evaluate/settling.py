@@ -1,6 +1,7 @@
 """Moves decoded levels back onto a limit that they pass by no more than float32 forgives.
 
-A search over slopes or depths presses against its limits, and ends just inside the evaluator's tolerance. The audit has none.
+A search over slopes or depths presses against its limits, and ends just inside the evaluator's tolerance.
+The audit has none.
 """
 
 from __future__ import annotations

@@ -1,4 +1,5 @@
-"""Takes candidates through a whole network in NumPy, a tier of rows at a time: the twin of `evaluate`, and the decoder."""
+"""Takes candidates through a whole network in NumPy, a tier of rows at a time: the twin of `evaluate`, and the
+decoder."""
 
 from __future__ import annotations
 

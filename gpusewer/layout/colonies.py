@@ -26,7 +26,10 @@ _TRIAL_COLONIES, _TRIAL_ANTS, _TRIAL_STEPS = 3, 36, 2
 
 
 def _toil(graph: Graph) -> np.ndarray:
-    """For each option. Where rising mains are on offer, ants shun a climb as the shortest paths do. Elsewhere it is 1."""
+    """For each option. Where rising mains are on offer, ants shun a climb as the shortest paths do.
+
+    Elsewhere it is 1.
+    """
     links = np.concatenate(graph.options)
     distance = graph.leaving(graph.distance, links, np.repeat(np.arange(graph.nodes), graph.counts))
     return np.where(links < 0, 1, distance / graph.problem.links.length[links]).astype(np.float32)
@@ -137,7 +140,10 @@ def _names(graph: Graph, genes: np.ndarray, head: np.ndarray) -> np.ndarray:
 
 
 def _keep_one_find(given: Fields, colony: int) -> None:
-    """An ant's rival is the find of the same network, or else the worst. The best that beats its rival takes its place."""
+    """An ant's rival is the find of the same network, or else the worst.
+
+    The best that beats its rival takes its place.
+    """
     finds = given.finds[colony]
     ants = np.column_stack([given.violation[colony], given.cost[colony], given.names[colony]])
     same = ants[:, NAME, None] == finds[:, NAME]

@@ -36,7 +36,10 @@ class Ants:
         return of_colonies.swapaxes(0, 1)[:, self.colony]
 
     def _quickest_ways(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's option on its quickest way out, and that time. An option must be strictly quicker, so no loop forms."""
+        """Each node's option on its quickest way out, and that time.
+
+        An option must be strictly quicker, so no loop forms.
+        """
         graph, firsts = self.graph, self.net.options.firsts
         beyond = np.where(self.links < 0, graph.nodes, graph.beyond(self.links, self.nodes))
         arrivals = np.full((graph.nodes + 1, times.shape[1]), np.inf, dtype=np.float32)
@@ -67,7 +70,8 @@ class Ants:
         return wishes
 
     def _grow_tree(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Adding one link at a time, with chances that follow the trails, is the same as a race with exponential times."""
+        """Adding one link at a time, with chances that follow the trails, is the same as a race with
+        exponential times."""
         rule = self.rule
         trails = rule.drains.trails[:, self.nodes, self.places].T[:, self.colony]
         times = (

@@ -1,4 +1,7 @@
-"""Where each size may lie in links with given directions and flows. cuda_kernels/shared/layout/reach.cuh is the same in C++."""
+"""Where each size may lie in links with given directions and flows.
+
+cuda_kernels/shared/layout/reach.cuh is the same in C++.
+"""
 
 from __future__ import annotations
 

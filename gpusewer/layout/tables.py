@@ -171,7 +171,8 @@ class Tables:
 
     @cached_property
     def excerpt(self) -> Tables:
-        """The nodes nearest to one outfall, with the same kernels, for a check whose time does not grow with the network."""
+        """The nodes nearest to one outfall, with the same kernels, for a check whose time does not grow with
+        the network."""
         graph, nodes, links = self.graph, self.problem.nodes, self.problem.links
         if graph.nodes <= _EXCERPT_NODES:
             return self

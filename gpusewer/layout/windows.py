@@ -28,7 +28,10 @@ class Windows(NamedTuple):
     table: np.ndarray  # (knots, sizes, WINDOW)
 
     def for_float32(self) -> Windows:
-        """Rules jump at round flows, and pipes carry round flows. So each jump moves off its edge, further than rounding reaches."""
+        """Rules jump at round flows, and pipes carry round flows.
+
+        So each jump moves off its edge, further than rounding reaches.
+        """
         flows, kept = self.flows.copy(), np.ones(len(self.flows), dtype=bool)
         close = np.diff(self.flows) < _JUMP * self.flows[1:]
         for first, last in np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2):

@@ -1,4 +1,7 @@
-"""Simulated annealing, with the schedules and stops that Kumar et al. list. cuda_kernels/shared/search/anneal.cuh is its kernel."""
+"""Simulated annealing, with the schedules and stops that Kumar et al. list.
+
+cuda_kernels/shared/search/anneal.cuh is its kernel.
+"""
 
 from __future__ import annotations
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusewer.backends.base import Launcher
 from gpusewer.backends.fields import Fields
 from gpusewer.evaluate.partitions import Partition, gene_stride, make_partition, tiers_on
 from gpusewer.evaluate.scorer import Scorer
@@ -74,7 +75,10 @@ class Districts:
 
 
 class DistrictSearch:
-    """One batch is one round. A candidate in every district makes one evaluation, since together they are one network."""
+    """One batch is one round.
+
+    A candidate in every district makes one evaluation, since together they are one network.
+    """
 
     def __init__(self, districts: Districts, tree: Tree, method: Method, budget: Budget) -> None:
         self.districts, self.tree, self.method, self.seed = districts, tree, method, budget.seed
@@ -128,24 +132,26 @@ class DistrictSearch:
         return self._population, self._rules[steps]
 
     def get_ready(self) -> None:
-        self._search(self.districts.in_round(self.round), 0)
+        self._prepare(self.districts.in_round(self.round), self.method.round_steps)
 
-    def _search(self, borders: Borders, steps: int) -> Population:
-        population, rule = self._ready_for(borders, steps or self.method.round_steps)
+    def _prepare(self, borders: Borders, steps: int) -> tuple[Population, Launcher]:
+        population, rule = self._ready_for(borders, steps)
         call = population.call(rule, borders.partition, borders.pipes, self.design.fields, self.step)
-        self.backend.prepare(call)(self.step, steps)
-        return population
+        return population, self.backend.prepare(call)
 
     def advance(self, most: int, elapsed: float) -> None:
         steps = max(1, min(self.method.round_steps, self.step + _FIRST_ROUND, most // self.step_size))
         borders = self.districts.in_round(self.round)
-        self.design.join(borders.partition, borders.tiers, self._search(borders, steps))
+        population, launch = self._prepare(borders, steps)
+        launch(self.step, steps)
+        self.design.join(borders.partition, borders.tiers, population)
         self.step += steps
         self.round += 1
         self._begin_again_if_stuck()
 
     def _begin_again_if_stuck(self) -> None:
-        """No district can move a whole trunk, so when no partition gains any more, the design starts from random genes."""
+        """No district can move a whole trunk, so when no partition gains any more, the design starts from
+        random genes."""
         violation, cost = self.design.score(self.design.present)
         if (violation, cost + _LEAST_GAIN * abs(cost)) < self._low:
             self._low, self._last_gain = (violation, cost), self.round

@@ -1,4 +1,7 @@
-"""Harmony search (Geem et al. 2001), as Tan et al. (2019) apply it. cuda_kernels/shared/search/harmony.cuh is its kernel."""
+"""Harmony search (Geem et al. 2001), as Tan et al. (2019) apply it.
+
+cuda_kernels/shared/search/harmony.cuh is its kernel.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Particle swarm with falling inertia and pulls, as Navin et al. apply it. cuda_kernels/shared/search/swarm.cuh is its kernel."""
+"""Particle swarm with falling inertia and pulls, as Navin et al. apply it.
+
+cuda_kernels/shared/search/swarm.cuh is its kernel.
+"""
 
 from __future__ import annotations
 

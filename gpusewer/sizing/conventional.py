@@ -64,7 +64,8 @@ def highest_ending_levels(corridor: Corridor) -> Levels:
 
 @np.errstate(invalid="ignore")  # below a pipe that no size fits, depths are infinite
 def _downstream(corridor: Corridor, choose_size: SizeRule, pump_from: float = np.inf) -> Levels:
-    """A pump is built where every size would pass the greatest cover, or start `pump_from` m deeper than it needs to."""
+    """A pump is built where every size would pass the greatest cover, or start `pump_from` m deeper than it
+    needs to."""
     c, tree, places = corridor, corridor.tree, np.arange(len(corridor.offset))
     size, pumped = np.zeros(len(tree), dtype=int), np.zeros(len(tree), dtype=bool)
     level, deepest = np.full((2, len(tree) + 1), -np.inf)

@@ -1,5 +1,6 @@
 """The `cuda` back end through the real CuPy. Tests that count or break things need the stand-in driver."""
 
+import json
 import os
 import subprocess
 import sys
@@ -306,3 +307,15 @@ def test_a_client_without_a_gpu_uses_those_of_its_cluster(stand_in):
         "cuda",
         gpusewer.optimize(gpusewer.load("grid-40"), "aco", **settings).cost,
     )
+
+
+def test_one_command_writes_a_report_for_a_gpus_owner(stand_in, compiler, tmp_path):
+    done = python_with(stand_in.environment(), "-m", "bench.gpu_report", "--quick", "--out", tmp_path / "report.json")
+    assert done.returncode == 0, done.stderr
+    text = (tmp_path / "report.json").read_text()
+    report = json.loads(text)
+    assert (report["doctor"]["status"], report["tests"]["status"]) == (0, 0)
+    assert " passed" in report["tests"]["output"][-1]
+    assert {row["backend"] for row in report["evaluator"]["rows"]} == {"cuda", "cpu", "numpy"}
+    assert [row["cost"] < 300_000 for row in report["methods"]] == [True] * 8
+    assert str(ROOT) not in text

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tests.support import cuda_driver
+from tests.support import cuda_driver, needs
 
 if reason := cuda_driver.obstacle():
-    pytest.skip(reason, allow_module_level=True)
+    needs(False, reason)
 driver = cuda_driver.install()
 cupy = pytest.importorskip("cupy")
 

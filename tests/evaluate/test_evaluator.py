@@ -140,3 +140,51 @@ def test_one_changed_pipe_among_twenty_thousand_is_ranked_rightly(compiler):
     cost = evaluator(genes).cost
     assert np.abs(np.diff(audited)).min() < 1e-5 * audited[0]
     assert cost - cost[0] == pytest.approx(audited - audited[0], abs=1)
+
+
+def test_sizes_counts_from_each_pipes_smallest_and_is_sane_at_random(host):
+    city = gpusewer.generate_city(1000)
+    sizes, diameters = (gpusewer.Evaluator(city, encoding, host) for encoding in ("sizes", "diameters"))
+    genes = population(sizes, 16)
+    same = np.column_stack([np.floor(genes[:, :1000]) + diameters.bounds[0][:1000], np.sqrt(genes[:, 1000:])])
+    assert sizes(genes).cost == pytest.approx(diameters(same).cost, rel=1e-5)
+    assert sizes(genes).cost.mean() < diameters(population(diameters, 16)).cost.mean() / 4
+
+
+@pytest.mark.parametrize("encoding", ["slopes", "depths"])
+@pytest.mark.parametrize("name", ["mays-wenzel", "grid-144", "banjaran", "li-matthew"])
+def test_counting_windows_finds_the_size_that_trying_each_finds(compiler, name, encoding):
+    counting, trying = (gpusewer.Evaluator(gpusewer.load(name), encoding, backend) for backend in ("cpu", "numpy"))
+    low, high = counting.bounds
+    genes = low + (high - low) * np.random.default_rng(0).uniform(-0.2, 1.4, (2000, len(low))) ** 3
+    assert counting(genes).cost == pytest.approx(trying(genes).cost, rel=1e-5)
+
+
+def test_a_level_that_float32_forgives_is_decoded_onto_its_limit(tmp_path, host):
+    nodes, pipes = line([10, 10, 10])
+    nodes.append({"node": "side", "ground_m": 14, "inflow_lps": 5})
+    pipes.append({"pipe": "high", "from": "side", "to": "n1", "length_m": 80})
+    problem = make_problem(tmp_path, nodes, pipes, RULES | {"max_drop": 0.1, "diameters_mm": [300]})
+    evaluator = gpusewer.Evaluator(problem, "depths", host)
+    forced = 10 - 0.3 - evaluator.decode(np.array([2, 1, 1, 1])).invert_up[1]
+    for past, valid in ((5e-6, True), (5e-4, False)):
+        genes = np.array([2, forced - 0.1 - past, 1, 1])
+        assert (evaluator(genes[None]).violation[0] == 0) == valid
+        assert gpusewer.check(problem, evaluator.decode(genes), strict=True).feasible == valid
+
+
+@pytest.mark.parametrize(
+    ("price", "lookups"),
+    [
+        (
+            "(3 * D + 0.8 * depth / 0.3 - 5 if depth < 2 else 6 * D + depth * D - 9) * 3.28 if D < 0.5 else 30 * D + depth",
+            4,
+        ),
+        ("D * steps(depth, [1, 2, 3, 4], [5, 6, 7, 8, 9]) * depth + 9 * D", 2),
+    ],
+)
+def test_prices_are_straightened_only_where_that_saves_work(tmp_path, price, lookups):
+    problem = make_problem(tmp_path, *random_network(0, 7), RULES | {"max_cover": 7}, {"pipe": price, "manhole": 1})
+    evaluator = gpusewer.Evaluator(problem, backend="numpy")
+    assert evaluator._scorer.plan.by_size["price_terms"].shape[1] == lookups
+    assert agree_with_audit(problem, evaluator, population(evaluator, 40)) > 3

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpusewer
-from tests.support.problems import KINDS, random_problem
+from tests.support.problems import KINDS, RULES, line, make_problem, random_problem
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -47,3 +47,13 @@ def test_a_rule_with_no_value_for_a_dry_pipe(tmp_path):
     evaluator = gpusewer.LayoutEvaluator(problem, "numpy")
     audit = gpusewer.check(problem, evaluator.decode(evaluator.shortest_paths))
     assert evaluator(evaluator.shortest_paths[None]).cost[0] == pytest.approx(audit.cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("test", ["<", "<="])
+def test_a_flow_on_the_edge_of_a_rules_band_falls_as_in_the_audit(tmp_path, backend, test):
+    """Five loads of 3 l/s make 15 l/s only roughly in float32."""
+    rules = RULES | {"min_cover": f"1 if Q {test} 0.015 else 2"}
+    problem = make_problem(tmp_path, *line(20 - np.arange(8), inflow=3), rules, layout="spanning-tree")
+    evaluator = gpusewer.LayoutEvaluator(problem, backend)
+    audit = gpusewer.check(problem, evaluator.decode(evaluator.shortest_paths))
+    assert evaluator(evaluator.shortest_paths[None]).cost[0] == pytest.approx(audit.cost, rel=1e-5)

@@ -7,11 +7,13 @@ import pytest
 
 import gpusewer
 from gpusewer.backends import host_backend
+from gpusewer.layout.colonies import Colonies
 from gpusewer.layout.graph import Graph
+from gpusewer.layout.parameters import DiameterAnts, TreeGrowingAnts
 from gpusewer.layout.ranking import ranked_layouts
 from gpusewer.sizing.exact import size_exactly
 from gpusewer.solve.methods import LAYOUT_METHODS
-from tests.support.problems import KINDS, RISING, RULES, make_problem, random_network
+from tests.support.problems import KINDS, RISING, RULES, make_problem, random_network, real_problem
 
 GRID = gpusewer.load("grid-12/layout")
 
@@ -123,3 +125,26 @@ def test_alternatives_are_distinct_valid_and_in_order(tmp_path, cli):
     audits = [gpusewer.check(gpusewer.load(tmp_path), design) for design in designs]
     assert costs == sorted(costs) == pytest.approx([audit.cost for audit in audits if audit.feasible], rel=1e-6)
     assert len({(design.from_nodes, design.cut.tobytes()) for design in designs}) == 10
+
+
+@pytest.mark.parametrize("method", [TreeGrowingAnts, DiameterAnts])
+@pytest.mark.parametrize("first_trails", ["even", "downhill"])
+def test_the_ants_take_the_same_steps_as_their_numpy_twin(tmp_path, compiled_backend, method, first_trails):
+    problem, found = real_problem(tmp_path, 1, "all-links", 12, 5, max_head=90), []
+    for name in (compiled_backend, "numpy"):
+        scorer = gpusewer.LayoutEvaluator(problem, name)._scorer
+        colonies = Colonies(scorer, method(first_trails=first_trails, persistence=0.7, alpha=1.5), 1, (2, 37), 3)
+        finds, genes = colonies.search(0, 5, 3)
+        found.append((finds, genes, scorer.backend.download(colonies.trails["sizes"])))
+    assert len({tuple(genes) for genes in found[0][1].tolist()}) == len(set(found[0][0][:, 2])) > 1
+    for ours, twins in zip(*found, strict=True):
+        assert ours == pytest.approx(twins, rel=1e-4)
+
+
+def test_on_many_links_the_diameter_ants_start_downhill(compiler):
+    usual, even = (
+        gpusewer.optimize(gpusewer.load("grid-144/layout"), "aco-nlp", evaluations=3000, parameters=parameters)
+        for parameters in ({}, {"first_trails": "even"})
+    )
+    assert usual.parameters["first_trails"] == "downhill"
+    assert usual.cost < 0.8 * even.cost

@@ -38,6 +38,7 @@ def same(a, b):
             )
             for m in ("hs", "pso", "aco", "sa")
         ),
+        *(("li-matthew", {"method": m, "evaluations": 600_000, "islands": 2}) for m in ("hs", "pso", "aco", "sa")),
         ("grid-40/layout", {"evaluations": 20_000, "islands": 2}),
         ("grid-12/layout", {"method": "aco-tga-nlp", "evaluations": 6000, "islands": 2}),
         ("grid-12/layout", {"method": "lq-pso", "evaluations": 50_000}),

@@ -12,4 +12,6 @@ FREE = ["grid-12/layout", "grid-40/layout", "grid-144/layout", "li-matthew/layou
 def needs(available, what):
     """Skips without it, except where GPUSEWER_TEST_ALL says that nothing may be missing."""
     if not available:
-        (pytest.fail if os.environ.get("GPUSEWER_TEST_ALL") else pytest.skip)(f"needs {what}")
+        if os.environ.get("GPUSEWER_TEST_ALL"):
+            pytest.fail(f"needs {what}")
+        pytest.skip(f"needs {what}", allow_module_level=True)

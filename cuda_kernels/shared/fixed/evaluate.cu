@@ -1,6 +1,6 @@
 // Kernel: the cost and violation of each candidate of a fixed layout.
 // A group is a slice of the population. On a GPU each thread scores one candidate of it; on a CPU each lane does.
-#include "shared/fixed/walk.cuh"
+#include "shared/fixed/candidates.cuh"
 #include "shared/team.cuh"
 
 struct EvaluateArguments {

@@ -1,6 +1,6 @@
 // Kernel: many steps of the ants that choose a layout with its sizes. A group is a colony. On a GPU it is a block: each
 // thread is an ant, which grows and prices its own tree, and then the threads share out the trails. The winner is found
-// by a parallel reduction. On a CPU one thread does all of a colony's work. gpusewer/layout/ants.py holds the twin.
+// by a parallel reduction. On a CPU one thread does all of a colony's work. gpusewer/layout/colonies.py holds the twin.
 #include "shared/layout/growing.cuh"
 #include "shared/team.cuh"
 

@@ -2,6 +2,7 @@
 // A group is a swarm, a colony, a memory or a set of chains. On a GPU it is a block with a thread for each candidate,
 // and its best is found by a parallel reduction. On a CPU it is a thread with a lane for each.
 // `Rule` is the method's structure, and IN_DISTRICTS says whether there is a shared design.
+#include "shared/fixed/candidates.cuh"
 #include "shared/search/population.cuh"
 
 struct SearchArguments {
