@@ -39,7 +39,8 @@ class _Appetite(NamedTuple):
     most_rounds: int
 
 
-_APPETITES = {"cuda": _Appetite(1.2e9, 6, 400), "cpu": _Appetite(1.2e9, 6, 400), "numpy": _Appetite(1e7, 1, 3)}
+# Rivals alone gain little, since one group all but solves a district. So a GPU takes more rounds as well.
+_APPETITES = {"cuda": _Appetite(3.6e9, 18, 1200), "cpu": _Appetite(1.2e9, 6, 400), "numpy": _Appetite(1e7, 1, 3)}
 
 
 class Borders(NamedTuple):
