@@ -21,6 +21,10 @@ class BackendError(GpusewerError, RuntimeError):
     """A back end, or an optional library, cannot run here."""
 
 
+class EngineError(InputError):
+    """EPA's engine cannot run a model. The message gives its own reason."""
+
+
 class NoDesignError(GpusewerError):
     """No valid design exists, or the search found none. The message says which, and what would help."""
 

@@ -6,11 +6,14 @@ import json
 import os
 import shutil
 import statistics
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from gpusewer.audit.check import Audit, check
+from gpusewer.audit.engine_verdict import EngineVerdict, design_digest
 from gpusewer.errors import InputError
 from gpusewer.io.atomic import require_replaceable, whole_folder
 from gpusewer.io.design_table import DESIGN_FILE, read_design, write_design
@@ -20,6 +23,7 @@ from gpusewer.io.schema import require_known_format
 from gpusewer.io.text import decode, read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
+from gpusewer.report.engine import engine_verdict
 
 SUMMARY_FILE, REPORT_FILE, ALTERNATIVES = "summary.json", "report.html", "alternatives"
 _OURS = {
@@ -83,10 +87,16 @@ class Result:
     def feasible(self) -> bool:
         return self._audit.feasible
 
+    @property
+    def engine(self) -> EngineVerdict | None:
+        """What EPA's engine said of the exported model; None for a problem that did not come from SWMM."""
+        return engine_verdict(self._audit)
+
     def _summary(self) -> dict[str, Any]:
         summary = {"format": self.problem.format} | self._audit._summary()
         summary |= {name: getattr(self, name) for name in _STORED}
         summary |= {"gap": self.gap, "history": self.history, "alternatives": [cost for cost, _ in self.alternatives]}
+        summary |= {"engine": asdict(self.engine)} if self.engine else {}
         costs = [cost for cost in self.runs if cost is not None]
         spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
         return summary | {
@@ -154,12 +164,16 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         stored |= {"runs": tuple(summary["runs"]["costs"]), "history": tuple(map(tuple, summary["history"]))}
         others = list(enumerate(summary["alternatives"], start=1))
         stated = float(stored["cost"])
+        verdict = TypeAdapter(EngineVerdict).validate_python(summary["engine"]) if "engine" in summary else None
     except InputError:
         raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: this is not the summary of a result ({type(error).__name__}: {error})") from None
     problem, design = load(folder), read_design(folder)
     audit = check(problem, design)
+    if verdict and verdict.design_digest not in ("", design_digest(audit._survey)):
+        verdict = EngineVerdict.not_checked("The result was edited after its run there.")
+    audit = replace(audit, _engine=verdict)
     if abs(audit.cost - stated) > 1e-5 * abs(stated):  # more than the rounding of levels explains
         stored |= {"cost": audit.cost, "lower_bound": None}
     alternatives = tuple((cost, read_design(folder / ALTERNATIVES / f"{rank:02}.csv")) for rank, cost in others)

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+from gpusewer.audit.engine_verdict import EngineVerdict
 from gpusewer.audit.prices import Bill
 from gpusewer.audit.rules import Violation, violations
 from gpusewer.audit.survey import FLOAT64, ROUNDED_FILE, Survey
@@ -24,6 +25,7 @@ class Audit:
     violations: tuple[Violation, ...]
     _survey: Survey = field(repr=False)
     _bill: Bill = field(repr=False)
+    _engine: EngineVerdict | None = field(default=None, repr=False)  # a result's, for its report and exports
 
     @property
     def feasible(self) -> bool:

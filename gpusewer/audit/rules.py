@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusewer.audit.flow import normal_flow
 from gpusewer.audit.survey import Survey
+from gpusewer.model.problem import CLEANSING_RULES
 
 
 @dataclass(frozen=True)
@@ -52,29 +54,52 @@ def violations(survey: Survey) -> tuple[Violation, ...]:
 
 def limits(survey: Survey) -> Iterator[Limit]:
     yield from _sizes(survey)
-    yield from _hydraulics(survey)
+    yield from _hydraulics(survey, ("max_velocity", "min_fill", "max_fill"))
+    falls = (survey.slope > 0) | survey.main
+    yield Limit("min_slope", survey.slope, np.zeros(len(falls)), _only(~falls, survey.slope - 1e-300))
     yield from _levels(survey)
     yield from _structures(survey)
     yield from _rising_mains(survey)
-    for limit, waived_to in waivable_limits(survey):
-        eased = np.fmax(limit.limit, waived_to)
-        yield replace(limit, limit=eased, room=_only(~np.isnan(limit.room), eased - limit.value))
+    for waivable in waivable_limits(survey):
+        yield waivable.eased
 
 
-def waivable_limits(s: Survey) -> Iterator[tuple[Limit, np.ndarray]]:
-    """Each as the rules set it, with what the pipe table allows in its place."""
+class Waivable(NamedTuple):
+    own: Limit  # as the rules set it
+    eased: Limit  # with what the pipe table allows in its place
+
+
+def _ceiling(limit: Limit, waived_to: np.ndarray) -> Waivable:
+    eased = np.fmax(limit.limit, waived_to)
+    return Waivable(limit, replace(limit, limit=eased, room=_only(~np.isnan(limit.room), eased - limit.value)))
+
+
+def _floor(limit: Limit, waived_to: np.ndarray) -> Waivable:
+    eased = np.fmin(limit.limit, waived_to)
+    return Waivable(limit, replace(limit, limit=eased, room=limit.value - eased))
+
+
+def waivable_limits(s: Survey) -> Iterator[Waivable]:
     rules, links, link, at = s.problem.rules, s.problem.links, s.tree.link, {"D": s.diameter, "Q": s.flow}
+    steep_enough = s.slope >= links.waived_min_slope[link] * (1 - s.allowance.share)
+    for limit in _hydraulics(s, CLEANSING_RULES):
+        waived = steep_enough & limit.broken
+        eased = replace(limit, limit=np.where(waived, limit.value, limit.limit), room=_only(~waived, limit.room))
+        yield Waivable(limit, eased)
+    least = rules.min_cover(**at)
+    cover = Limit("min_cover", s.least_cover, least, s.least_cover - least, s.allowance.level, "shallowest")
+    yield _floor(cover, np.where(s.main, np.nan, links.waived_min_cover[link]))
     if rules.max_cover:
         most = rules.max_cover(**at)
         cover = Limit("max_cover", s.greatest_cover, most, most - s.greatest_cover, s.allowance.level, "deepest")
-        yield cover, links.waived_max_cover[link]
+        yield _ceiling(cover, links.waived_max_cover[link])
     if rules.max_slope:
         most = rules.max_slope(**at)
         slope = Limit("max_slope", s.slope, most, _only(~s.main, most - s.slope), s.allowance.share * np.abs(most))
-        yield slope, links.waived_max_slope[link]
+        yield _ceiling(slope, links.waived_max_slope[link])
     most = np.full(len(link), rules.mains.max_head)
     head = Limit("max_head", s.pump_height, most, _only(s.main, most - s.pump_height), s.allowance.level, "up")
-    yield head, links.waived_max_head[link]
+    yield _ceiling(head, links.waived_max_head[link])
 
 
 def _only(applies: np.ndarray | bool, room: np.ndarray) -> np.ndarray:
@@ -89,11 +114,13 @@ def _sizes(s: Survey) -> Iterator[Limit]:
     yield Limit("progressive_diameter", size, largest_feeder, _only(~s.main, size - largest_feeder), 1e-6)
     locked = s.problem.links.lock_diameter[s.tree.link] * 1000
     yield Limit("lock_diameter_mm", size, locked, -np.abs(size - locked), 1e-3)
+    least = s.problem.links.min_diameter[s.tree.link] * 1000
+    yield Limit("min_diameter_mm", size, least, _only(~s.main, size - least), 1e-3)
 
 
-def _hydraulics(s: Survey) -> Iterator[Limit]:
+def _hydraulics(s: Survey, wanted: tuple[str, ...]) -> Iterator[Limit]:
     rules, at = s.problem.rules, {"D": s.diameter, "Q": s.flow}
-    falls, wet = (s.slope > 0) | s.main, (s.flow > 0) & ~s.main
+    wet = (s.flow > 0) & ~s.main
     # A full pipe has no normal depth, so only its capacity is reported.
     flowing = wet & (s.fill < 1)
     measured: list[tuple[str, np.ndarray, np.ndarray | bool]] = [
@@ -104,24 +131,21 @@ def _hydraulics(s: Survey) -> Iterator[Limit]:
         ("min_shear", s.shear, flowing),
         ("min_slope", s.slope, ~s.main),
     ]
-    if rules.min_full_velocity:
+    if rules.min_full_velocity and "min_full_velocity" in wanted:
         measured.append(("min_full_velocity", s.law(s.diameter / 4), wet))
-    if rules.min_low_velocity and rules.low_flow:
+    if rules.min_low_velocity and rules.low_flow and "min_low_velocity" in wanted:
         low_flow = rules.low_flow(**at)
         measured.append(("min_low_velocity", normal_flow(s.law, s.diameter, low_flow)[1], flowing & (low_flow > 0)))
     for rule, value, applies in measured:
-        if formula := getattr(rules, rule):
+        if rule in wanted and (formula := getattr(rules, rule)):
             limit = formula(**at)
             room = value - limit if rule.startswith("min") else limit - value
             yield Limit(rule, value, limit, _only(applies, room), s.allowance.share * np.abs(limit))
-    yield Limit("min_slope", s.slope, np.zeros(len(falls)), _only(~falls, s.slope - 1e-300))
 
 
 def _levels(s: Survey) -> Iterator[Limit]:
     rules, nodes, links, tree = s.problem.rules, s.problem.nodes, s.problem.links, s.tree
     at, slack = {"D": s.diameter, "Q": s.flow}, s.allowance.level
-    least = rules.min_cover(**at)
-    yield Limit("min_cover", s.least_cover, least, s.least_cover - least, slack, "shallowest")
     for end, invert, node, locked, drains_node in (
         ("up", s.invert_up, tree.up, links.lock_invert_up[tree.link], ~tree.cut),
         ("down", s.invert_down, tree.down, links.lock_invert_down[tree.link], s.at_outfall | s.at_station),
@@ -130,6 +154,8 @@ def _levels(s: Survey) -> Iterator[Limit]:
         lowest, highest = nodes.min_invert[node], nodes.max_invert[node]
         yield Limit("min_invert_m", invert, lowest, _only(~s.main, invert - lowest), slack, end)
         yield Limit("max_invert_m", invert, highest, _only(drains_node & ~s.main, highest - invert), slack, end)
+    lowest = links.min_invert_down[tree.link]
+    yield Limit("min_invert_down_m", s.invert_down, lowest, _only(~s.main, s.invert_down - lowest), slack, "down")
     if rules.outfall_cover:
         exact = rules.outfall_cover(**at)
         room = _only(s.at_outfall & ~s.main, -np.abs(s.cover_down - exact))

@@ -24,8 +24,8 @@ class Waiver:
 def waivers_used(survey: Survey) -> tuple[Waiver, ...]:
     """A waiver that the design does not need is not listed."""
     found = []
-    for limit, waived_to in waivable_limits(survey):
-        for pipe in np.flatnonzero(limit.broken & (waived_to > limit.limit)).tolist():
-            figures = float(limit.value[pipe]), float(limit.limit[pipe]), float(waived_to[pipe])
-            found.append(Waiver(survey.tree.names[pipe], limit.rule, *figures))
+    for own, eased in waivable_limits(survey):
+        for pipe in np.flatnonzero(own.broken & (eased.limit != own.limit)).tolist():
+            figures = float(own.value[pipe]), float(own.limit[pipe]), float(eased.limit[pipe])
+            found.append(Waiver(survey.tree.names[pipe], own.rule, *figures))
     return tuple(found)

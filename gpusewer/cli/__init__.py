@@ -39,7 +39,7 @@ def _options(
 ) -> None:
     """Finds the cheapest sewer network that keeps a design code.
 
-    Exit status: 0 valid, 1 no valid design or a broken rule, 2 bad input.
+    Exit status: 0 valid, 1 no valid design, a broken rule or flooding in SWMM, 2 bad input.
     """
 
 

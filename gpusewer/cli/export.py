@@ -21,10 +21,14 @@ def export(
     ],
 ) -> None:
     """Write a result for SWMM, GIS, CAD or a spreadsheet. The suffix chooses the format."""
+    from gpusewer.report.engine import headline
+
     loaded = gpusewer.load_result(result)
     if not loaded.feasible:
         tell(f"{result}: the design breaks a rule, so it is not exported. See: gpusewer check {result}")
         raise typer.Exit(1)
+    if loaded.engine and not loaded.engine.holds:
+        tell(f"Note: {headline(loaded.engine)}. {' '.join(loaded.engine.causes)}".rstrip())
     for file in to:
         loaded.export(file)
         say(f"Wrote {file}")

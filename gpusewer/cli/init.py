@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpusewer.cli.output import say, tell
+from gpusewer.cli.output import progress_bar, say
 
 
 def init(
@@ -21,6 +21,16 @@ def init(
     layout: Annotated[str | None, Option(help="fixed, all-links or spanning-tree.")] = None,
     inflow_lps: Annotated[float | None, Option(min=0, help="Add this mean flow at every manhole.")] = None,
     flows: Annotated[str, Option(help="For SWMM: dry (dry-weather flows), engine (peaks of a run) or auto.")] = "auto",
+    keep: Annotated[
+        list[str] | None, Option(metavar="NAME", help="For SWMM: a conduit or a node that stays as it is.")
+    ] = None,
+    redesign: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help='For SWMM: a tank or a throttle that is designed like any sewer; "*" for all.'),
+    ] = None,
+    pumps: Annotated[
+        bool | None, Option(help="Allow new pumps. By default, for any source but a SWMM model.", show_default=False)
+    ] = None,
     terrain: Annotated[Path | None, Option(help="For GIS: a raster of ground levels.")] = None,
     buildings: Annotated[Path | None, Option(help="For streets: points or outlines.")] = None,
     outfall: Annotated[list[str] | None, Option(help="A node's name; for streets, X,Y or a file of points.")] = None,
@@ -35,21 +45,23 @@ def init(
     from gpusewer.sources.draft import Request
     from gpusewer.sources.presets import load_preset
 
-    dialect = Dialect(text_encoding, decimal)
     request = Request(
-        load_preset(rules),
-        layout,
-        inflow_lps,
-        flows,
-        terrain,
-        buildings,
-        tuple(outfall or ()),
-        people,
-        snap,
-        dialect,
-        tell,
+        preset=load_preset(rules),
+        layout=layout,
+        inflow_lps=inflow_lps,
+        flows=flows,
+        terrain=terrain,
+        buildings=buildings,
+        outfalls=tuple(outfall or ()),
+        people=people,
+        snap=snap,
+        dialect=Dialect(text_encoding, decimal),
+        keep=tuple(keep or ()),
+        redesign=tuple(redesign or ()),
+        pumps=pumps,
     )
-    log = create_problem(source, out, request)
+    with progress_bar():
+        log = create_problem(source, out, request)
     for title, lines in (("Read", log.read), ("Assumed", log.assumed), ("Left out", log.left_out)):
         say(f"{title}:")
         for line in lines or ["Nothing."]:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import gpusewer
 from gpusewer.cli.output import (
@@ -18,6 +18,7 @@ from gpusewer.cli.output import (
     say_findings,
     say_json,
     say_table,
+    tell,
 )
 from gpusewer.errors import InputError
 
@@ -50,6 +51,9 @@ def optimize(
     checkpoint: Annotated[Path | None, Option(help="Keep the state of the search in this file.")] = None,
     checkpoint_seconds: Annotated[float, Option(help="Time between checkpoints.")] = 30.0,
     resume: Annotated[Path | None, Option(help="Go on from this checkpoint.")] = None,
+    engine: Annotated[
+        bool, Option(help="For a problem from SWMM: run the design in EPA's engine, and correct it until it holds.")
+    ] = True,
     json: Json = False,
 ) -> None:
     """Find the cheapest valid design, and write it with its report to a folder."""
@@ -72,11 +76,16 @@ def optimize(
     else:
         _summarise(result)
         say(f"Saved in {out}. Open {out / 'report.html'} for the plan and long sections.")
+    if engine and result.engine and not result.engine.holds:
+        hint = " --no-engine skips that check." * (result.engine.status == "not checked")
+        tell(f"The result was saved, but it is not shown to hold in SWMM. {' '.join(result.engine.causes)}{hint}")
+        raise Exit(1)
 
 
 def _summarise(result: Result) -> None:
     from gpusewer.model.units import SHOWN
     from gpusewer.report.comparison import compare, gap_sentence
+    from gpusewer.report.engine import headline
     from gpusewer.report.findings import verdict
 
     problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
@@ -86,10 +95,12 @@ def _summarise(result: Result) -> None:
         return label, f"{' to '.join(ends)} {units[quantity].label}"
 
     say(problem.name)
-    say(
-        f"Cost {result.cost:,.0f} {problem.currency}".rstrip()
-        + f"; {verdict(result._audit)}; {gap_sentence(result.gap, problem.layout)}."
+    cost, gap = f"Cost {result.cost:,.0f} {problem.currency}".rstrip(), gap_sentence(result.gap, problem.layout)
+    in_engine = f"; {headline(result.engine)}" if result.engine else ""
+    corrected = " for the corrected problem" * bool(
+        result.gap is not None and result.engine and result.engine.corrections
     )
+    say(f"{cost}; {verdict(result._audit)}{in_engine}; {gap}{corrected}.")
     if comparison := compare(problem):
         say(comparison.sentence(result.cost))
     say_breakdown(result.breakdown)

@@ -44,6 +44,7 @@ def say_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
 
 
 def say_findings(audit: Audit) -> None:
+    from gpusewer.report.engine import engine_verdict, headline, sentences
     from gpusewer.report.findings import Findings
 
     findings = Findings.of(audit)
@@ -58,6 +59,10 @@ def say_findings(audit: Audit) -> None:
                 say(f"  - {finding}")
             if most and len(found) > most:
                 say(f"  and {len(found) - most:,} more; the report has them.")
+    if verdict := engine_verdict(audit):
+        say("In the SWMM engine:" if verdict.after else f"{headline(verdict).capitalize()}:")
+        for sentence in sentences(audit, verdict):
+            say(f"  - {sentence}")
     say(" ".join(findings.unchecked))
 
 
@@ -67,8 +72,11 @@ def say_breakdown(breakdown: dict[str, float]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
+    """Gives the function for a search's progress. Runs of the SWMM engine show in the same bar."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    from gpusewer.swmm.progress import watching
 
     console = Console(stderr=True)
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
@@ -83,4 +91,12 @@ def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
                 description="no valid design yet" if best is None else f"best so far {best:,.0f}",
             )
 
-        yield show
+        def show_engine(title: str, done: float) -> None:
+            if not done and not console.is_terminal:
+                tell(f"SWMM: {title}")
+            if not done:
+                bar.reset(task, total=1)
+            bar.update(task, completed=done, description=f"SWMM: {title}")
+
+        with watching(show_engine):
+            yield show

@@ -9,7 +9,7 @@ import typer
 
 import gpusewer
 from gpusewer.cli.export import ResultArgument
-from gpusewer.cli.output import Json, say, say_json, say_table
+from gpusewer.cli.output import Json, progress_bar, say, say_json, say_table
 from gpusewer.errors import some_of
 
 _MOST_ROWS = 25
@@ -18,32 +18,41 @@ _MOST_ROWS = 25
 def verify(
     result: ResultArgument,
     outfall_level: Annotated[
-        float | None, typer.Option(help="The water level at the outfalls, in m. Free discharge by default.")
+        float | None, typer.Option(help="Run the steady model with this water level at the outfalls, in m.")
     ] = None,
     source_model: Annotated[
-        bool,
+        bool | None,
         typer.Option(
-            "--source-model", help="Run the edited SWMM model that the problem came from, with its own loads."
+            "--source-model/--steady",
+            help="The edited SWMM model under its own loads, or a new one with steady design flows.",
+            show_default="the one that export writes",
         ),
+    ] = None,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Run all of a long simulation, and not only the events that govern.")
     ] = False,
     json: Json = False,
 ) -> None:
-    """Run a design in EPA's SWMM engine with dynamic-wave routing, and compare."""
+    """Run the model that export writes in EPA's SWMM engine, and compare."""
     from gpusewer.export.verification import run_verification
 
-    found = run_verification(gpusewer.load_result(result)._audit, outfall_level, source_model)
+    audit = gpusewer.load_result(result)._audit
+    with progress_bar():
+        found = run_verification(audit, outfall_level, source_model, whole)
     if json:
         say_json(asdict(found))
     else:
         say("The design passes in SWMM." if found.passed else f"The design fails in SWMM: {'; '.join(found.faults)}.")
-        say_table(
-            [
-                ("flooded nodes", some_of(found.flooded) or "none"),
-                ("surcharged nodes", some_of(found.surcharged) or "none"),
-                ("continuity error", f"{found.continuity_percent:.2f} %"),
-            ],
-            2,
-        )
+        elsewhere = some_of(f"{name} ({volume:,.1f} m³)" for name, volume in found.flooded_elsewhere.items())
+        facts = {
+            "model": "the edited source, with its own loads" if found.model == "source" else "steady design flows",
+            "only these events": found.events,
+            "flooded nodes": some_of(found.flooded) or "none",
+            "flooding at what stays": elsewhere,
+            "surcharged nodes": some_of(found.surcharged) or "none",
+            "continuity error": f"{found.continuity_percent:.2f} %",
+        }
+        say_table([fact for fact in facts.items() if fact[1]], 2)
         pipes = sorted(found.pipes, key=lambda pipe: -abs(pipe.swmm_depth - pipe.depth))[:_MOST_ROWS]
         say("Ours beside SWMM's, where the depths differ most (--json gives every pipe):")
         rows = [

@@ -7,15 +7,10 @@ from pathlib import Path
 from gpusewer.audit.check import Audit
 from gpusewer.export.swmm_edit import edited_model
 from gpusewer.export.swmm_new import NewModel
-from gpusewer.swmm.companions import unpack_companions
 
 
 def write_swmm(path: Path, audit: Audit) -> None:
-    attachments = audit._survey.problem.attachments
-    if "swmm" not in attachments:
+    if audit._survey.problem.is_from_swmm:
+        edited_model(audit._survey).write(path)
+    else:
         path.write_bytes(NewModel(audit._survey).to_bytes())
-        return
-    file = edited_model(audit._survey)
-    path.write_bytes(file.to_bytes())
-    if "swmm_files" in attachments:
-        unpack_companions(attachments["swmm_files"], file, path.parent)

@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import math
-import tempfile
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpusewer.audit.check import Audit
 from gpusewer.audit.flow import section
+from gpusewer.audit.survey import Survey
 from gpusewer.errors import InputError, some_of
-from gpusewer.export.swmm_edit import edited_model
 from gpusewer.export.swmm_new import NewModel
-from gpusewer.swmm.companions import unpack_companions
-from gpusewer.swmm.engine import result_key, run_model
-from gpusewer.swmm.model import Model
-from gpusewer.swmm.text import InputFile
+from gpusewer.export.trial import Trial
+from gpusewer.swmm.companions import Bundle
+from gpusewer.swmm.engine import Order, run_model
+from gpusewer.swmm.events import governing_events
+from gpusewer.swmm.text import InputFile, key_of
 
-MOST_CONTINUITY_PERCENT = 2.0
+MOST_STEADY_CONTINUITY_PERCENT = 2.0
+_STEADY_SAMPLE = 300.0  # s
 
 
 @dataclass(frozen=True)
 class PipeResult:
-    """In SI. SWMM's depth is that at mid-length."""
+    """In SI. SWMM's depth is that at mid-length. Under a model's own loads its figures are peaks."""
 
     pipe: str
     flow: float
@@ -39,60 +39,84 @@ class PipeResult:
 class Verification:
     passed: bool
     faults: list[str]
-    flooded: list[str]
+    flooded: list[str]  # of the designed manholes
     surcharged: list[str]
     continuity_percent: float
     pipes: list[PipeResult]
+    model: str  # "steady" or "source"
+    flooded_elsewhere: dict[str, float] = field(default_factory=dict)  # m³ at each node that stays
+    events: str = ""  # the periods that were run, if not the whole simulation
 
 
-def run_verification(audit: Audit, outfall_level: float | None = None, source_model: bool = False) -> Verification:
-    s, attachments = audit._survey, audit._survey.problem.attachments
+def run_verification(
+    audit: Audit, outfall_level: float | None = None, source_model: bool | None = None, whole: bool = False
+) -> Verification:
+    """By default the model that `export` writes. An `outfall_level` asks for the steady one."""
+    s = audit._survey
     if outfall_level is not None and (source_model or not math.isfinite(outfall_level)):
         raise InputError("--outfall-level must be a number, and the source model keeps its own outfalls")
-    if source_model and "swmm" not in attachments:
+    if source_model and not s.problem.is_from_swmm:
         raise InputError(f"{s.problem.name} did not come from a SWMM model")
-    new = None if source_model else NewModel(s, outfall_level)
-    file = InputFile((new or edited_model(s)).to_bytes(), "the exported model")
-    model = Model(file)
-    with tempfile.TemporaryDirectory() as folder:
-        if source_model and "swmm_files" in attachments:
-            unpack_companions(attachments["swmm_files"], file, Path(folder))
-        results = run_model(file, Path(folder))
+    if source_model is None:
+        source_model = s.problem.is_from_swmm and outfall_level is None
+    return _under_own_loads(s, whole) if source_model else _steadily(s, outfall_level)
 
-    by_name = {link.name.strip(): link.row.tokens[0] for link in model.links.values()}
-    links = [
-        results["links"][result_key(file, name)]
-        for name in (new.conduits if new else map(by_name.__getitem__, s.tree.names))
-    ]
-    prefix = "peak_" * source_model  # its loads vary, while ours are steady
-    flow, depth = (
-        np.array([link[prefix + key] for link in links]) * unit
-        for key, unit in (("flow", model.flow_unit), ("depth", model.length_unit))
+
+def _beside_ours(s: Survey, flow: np.ndarray, depth: np.ndarray, velocity: np.ndarray) -> list[PipeResult]:
+    columns = (values.tolist() for values in (s.flow, flow, s.fill * s.diameter, depth, s.velocity, velocity))
+    return [PipeResult(*row) for row in zip(s.tree.names, *columns, strict=True)]
+
+
+def _under_own_loads(s: Survey, whole: bool) -> Verification:
+    events = None if whole else governing_events(Bundle.attached(s.problem.attachments))
+    trial = Trial.of(s, events, "the exported model")
+    run, designed = trial.run, set(trial.designed)
+    flooded = [node.name for node in trial.flooded]
+    low = [node.name for node in trial.too_full if node not in trial.flooded]
+    faults = {
+        f"flooding at {some_of(flooded)}": flooded,
+        f"too little freeboard at {some_of(low)}": low,
+        f"a continuity error of {run.continuity_percent:.1f} %": not run.is_sound,
+    }
+    found = [fault for fault, holds in faults.items() if holds]
+    outcomes = [run.links[link.row.key] for link in trial.links]
+    depth, velocity = np.array([(each.peak_depth, each.peak_velocity) for each in outcomes]).T
+    return Verification(
+        passed=not found,
+        faults=found,
+        flooded=flooded,
+        surcharged=[node.name for node in trial.surcharged],
+        continuity_percent=run.continuity_percent,
+        pipes=_beside_ours(s, trial.peak_flows, depth, velocity),
+        model="source",
+        flooded_elsewhere={
+            node.name: run.nodes[key].flood_volume
+            for key, node in trial.model.nodes.items()
+            if run.nodes[key].flooded and node not in designed
+        },
+        events=str(events or ""),
     )
+
+
+def _steadily(s: Survey, outfall_level: float | None) -> Verification:
+    new = NewModel(s, outfall_level)
+    order = Order("the steady model", sample_seconds=_STEADY_SAMPLE, until_steady=True)
+    run = run_model(Bundle(InputFile(new.to_bytes(), "the exported model")), order)
+    outcomes = [run.links[key_of(name)] for name in new.conduits]
+    flow, depth = np.array([(each.last_flow, each.last_depth) for each in outcomes]).T
     area = section(s.diameter, np.clip(depth / s.diameter, 1e-6, 1))[0]
-    velocity = np.array([link["peak_velocity"] for link in links]) * model.length_unit if source_model else flow / area
-    ours = {name for name, outfall in zip(s.problem.nodes.names, s.tree.outfall, strict=True) if not outfall}
-    manholes = (
-        new.manholes if new else {node.row.tokens[0]: node.name for node in model.nodes.values() if node.name in ours}
-    )
-    flooded, surcharged = (
-        list(
-            dict.fromkeys(
-                name for junction, name in manholes.items() if results["nodes"][result_key(file, junction)][state]
-            )
-        )
-        for state in ("flooded", "surcharged")
-    )
+    manholes = [(name, run.nodes[key_of(junction)]) for junction, name in new.manholes.items()]
+    flooded = list(dict.fromkeys(name for name, outcome in manholes if outcome.flooded))
+    surcharged = list(dict.fromkeys(name for name, outcome in manholes if outcome.surcharged))
     # Under the invert rule a full main may stand above its feeders' crowns by design, so only a pipe too small counts.
     too_small = [s.tree.names[pipe] for pipe in np.flatnonzero((s.fill >= 1) & ~s.main)]
+    balanced = abs(run.continuity_percent) < MOST_STEADY_CONTINUITY_PERCENT
     faults = {
         f"flooding at {some_of(flooded)}": flooded,
         f"surcharge at {some_of(surcharged)}": surcharged and s.problem.rules.junction == "crown",
         f"pipe {some_of(too_small)} cannot carry the design flow unless under pressure": too_small,
-        f"a continuity error of {results['continuity']:.1f} %": not abs(results["continuity"])
-        < MOST_CONTINUITY_PERCENT,
+        f"a continuity error of {run.continuity_percent:.1f} %": not balanced,
     }
     found = [fault for fault, holds in faults.items() if holds]
-    columns = (values.tolist() for values in (s.flow, flow, s.fill * s.diameter, depth, s.velocity, velocity))
-    pipes = [PipeResult(*row) for row in zip(s.tree.names, *columns, strict=True)]
-    return Verification(not found, found, flooded, surcharged, results["continuity"], pipes)
+    pipes = _beside_ours(s, flow, depth, flow / area)
+    return Verification(not found, found, flooded, surcharged, run.continuity_percent, pipes, "steady")

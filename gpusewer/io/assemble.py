@@ -11,8 +11,8 @@ from gpusewer.errors import InputError, note, some_of
 from gpusewer.io.schema import ProblemKeys, RuleKeys
 from gpusewer.model.formula import Formula
 from gpusewer.model.ground import Profiles
-from gpusewer.model.network import LOADS, Links, Nodes
-from gpusewer.model.problem import Costs, Flow, MainRules, Problem, Rules
+from gpusewer.model.network import FIXED_LAYOUT_COLUMNS, LOADS, Links, Nodes
+from gpusewer.model.problem import Costs, EngineRules, Flow, MainRules, Problem, Rules
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import DAY
 from gpusewer.physics.hydraulics import slope_windows
@@ -67,6 +67,7 @@ def assemble(
     problem = Problem(
         *(keys.name, keys.currency, keys.network.layout, nodes, links, flow, rules, costs),
         *(keys.units, keys.network.crs, tuple(keys.assumptions), attachments, profiles, keys.format),
+        engine=EngineRules(**keys.engine.model_dump()),
     )
     _check_rules(problem, keys, source)
     try:
@@ -149,6 +150,9 @@ def _check_network(problem: Problem) -> None:
         if links.optional.any():
             note('The layout is fixed, so every pipe is built and "optional" has no effect.')
         return
+    for column in FIXED_LAYOUT_COLUMNS:
+        if (given := ~np.isnan(getattr(links, column))).any():
+            raise InputError(f"pipe {_link_names(problem, given)} has a {column}, which holds only in a fixed layout")
     final = nodes.outfall & ~nodes.optional
     required = ~links.optional & (problem.layout == "all-links")
     blocked = required & final[links.start] & (final[links.end] | links.directed)

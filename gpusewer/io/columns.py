@@ -91,6 +91,10 @@ PIPES_OF_FORMAT_2 = (
     Column("waived_max_cover_m", units=LENGTH, least=0),
     Column("waived_max_slope", least=0),
     Column("waived_max_head_m", units=LENGTH, least=0),
+    Column("waived_min_cover_m", units=LENGTH, least=0),
+    Column("waived_min_slope", least=0),
+    Column("min_diameter_mm", units=LENGTH, least=0),
+    Column("min_invert_down_m", units=LENGTH),
 )
 PIPES = (*PIPES_OF_FORMAT_1, *PIPES_OF_FORMAT_2)
 GROUND = (

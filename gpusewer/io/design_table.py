@@ -14,7 +14,8 @@ from gpusewer.io.grids import csv_bytes, guard, write_csv
 from gpusewer.io.network_tables import unique_names
 from gpusewer.io.table import Dialect, read_table
 from gpusewer.io.text import read_bytes
-from gpusewer.model.design import Design
+from gpusewer.model.design import Design, written_levels
+from gpusewer.model.problem import Problem
 from gpusewer.model.units import SHOWN
 
 DESIGN_FILE = "design.csv"
@@ -37,13 +38,17 @@ def parse_design(data: bytes, source: str, dialect: Dialect) -> Design:
     return Design(pipes, starts, ends, cut, *sizes_and_levels, rising_main=mains)  # type: ignore[misc]
 
 
+def existing_design(problem: Problem) -> Design | None:
+    data = problem.attachments.get("existing")
+    return None if data is None else parse_design(data, "the existing design", Dialect())
+
+
 def _fixed(values: np.ndarray, decimals: int) -> list[str]:
     return [f"{value:.{decimals}f}" for value in (values.round(decimals) + 0.0).tolist()]
 
 
 def defining_columns(design: Design) -> dict[str, Iterable[str]]:
-    # Levels are rounded upwards, so that a depth on the edge of a price band stays inside it.
-    up, down = (np.ceil(levels * 1e6 - 1e-3) / 1e6 for levels in (design.invert_up, design.invert_down))
+    up, down = written_levels(design.invert_up), written_levels(design.invert_down)
     return {
         "pipe": map(guard, design.pipes),
         "from": map(guard, design.from_nodes),

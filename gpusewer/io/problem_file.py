@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import tomllib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from gpusewer.io.table import Dialect, read_table
 from gpusewer.io.text import decode, read_bytes
 from gpusewer.model.formula import Formula
 from gpusewer.model.ground import Profiles
-from gpusewer.model.problem import Problem
+from gpusewer.model.problem import EngineRules, Problem
 from gpusewer.model.units import DAY, FOOT
 
 PROBLEM_FILE = "problem.toml"
@@ -123,6 +124,8 @@ def problem_document(problem: Problem) -> dict[str, Any]:
         "rules": limits,
         "cost": prices,
     }
+    if problem.engine != EngineRules():
+        sections["engine"] = asdict(problem.engine)
     head = {"format": problem.format, "name": problem.name, "currency": problem.currency}
     head |= _given({"units": "us" if problem.units == "us" else None, "assumptions": list(problem.assumptions) or None})
     return head | {name: _given(keys) for name, keys in sections.items()}
@@ -132,5 +135,5 @@ def _given(keys: dict[str, Any]) -> dict[str, Any]:
     return {
         key: (value.text if value.constant is None else value.constant) if isinstance(value, Formula) else value
         for key, value in keys.items()
-        if value is not None and value != math.inf
+        if value is not None and value not in (math.inf, {})
     }

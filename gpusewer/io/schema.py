@@ -23,6 +23,7 @@ KEYS_OF_FORMAT_2 = {
         "hazen_williams_c",
     ),
     "cost": ("rising_main",),
+    "engine": ("min_freeboard", "routing_step", "surcharge_method", "start_levels"),
 }
 _MAIN_SIZES = (80, 100, 125, 150, 200, 250, 300, 350, 400, 500, 600, 700, 800, 1000, 1200, 1500, 2000)  # mm
 
@@ -101,6 +102,13 @@ class CostKeys(Section):
     rising_main: Text | None = None
 
 
+class EngineKeys(Section):
+    min_freeboard: AtLeastZero = 0.0
+    routing_step: AboveZero | None = None
+    surcharge_method: Literal["SLOT", "EXTRAN"] | None = None
+    start_levels: dict[str, float] = {}
+
+
 class ProblemKeys(Section):
     format: int = 1
     name: str = ""
@@ -111,9 +119,16 @@ class ProblemKeys(Section):
     flow: FlowKeys = FlowKeys()
     rules: RuleKeys
     cost: CostKeys
+    engine: EngineKeys = EngineKeys()
 
 
-_SECTIONS: dict[str, type[Section]] = {"network": NetworkKeys, "flow": FlowKeys, "rules": RuleKeys, "cost": CostKeys}
+_SECTIONS: dict[str, type[Section]] = {
+    "network": NetworkKeys,
+    "flow": FlowKeys,
+    "rules": RuleKeys,
+    "cost": CostKeys,
+    "engine": EngineKeys,
+}
 _LEVELS = ("min_cover", "max_cover", "outfall_cover", "max_lift", "drop_threshold", "max_drop")
 _LEVELS_OF_FORMAT_2 = ("min_lift", "max_head")
 _VELOCITIES = ("min_velocity", "max_velocity", "min_full_velocity", "min_low_velocity")
@@ -124,6 +139,7 @@ _US_KEYS = {
     | {f"{key}_fps": (key, FOOT) for key in (*_VELOCITIES, *_MAIN_VELOCITIES)}
     | {"rising_main_diameters_in": ("rising_main_diameters_mm", 1000 * INCH)}
     | {"diameters_in": ("diameters_mm", 1000 * INCH), "roughness_in": ("roughness_mm", 1000 * INCH)},
+    "engine": {"min_freeboard_ft": ("min_freeboard", FOOT)},
     "flow": {
         "per_person_gpd": ("per_person_lpd", 1000 * GALLON),
         "min_flow_cfs": ("min_flow_lps", 1000 * FOOT**3),

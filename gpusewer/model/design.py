@@ -27,3 +27,8 @@ class Design(Columns):
 
     def __repr__(self) -> str:
         return f"<Design of {len(self)} pipes>"
+
+
+def written_levels(levels: np.ndarray) -> np.ndarray:
+    """To the micrometre, as files hold them. They go upwards, so that a depth on the edge of a price band stays in it."""
+    return np.ceil(levels * 1e6 - 1e-3) / 1e6

@@ -11,6 +11,7 @@ import numpy as np
 
 # Columns of a load array. `area` is the runoff coefficient times the catchment, in hectares.
 LOADS = ("inflow", "population", "infiltration", "area")
+FIXED_LAYOUT_COLUMNS = ("waived_min_cover", "waived_min_slope", "min_diameter", "min_invert_down")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,11 @@ class Links(Named):
     waived_max_cover: np.ndarray  # m
     waived_max_slope: np.ndarray  # m/m
     waived_max_head: np.ndarray  # m
+    # Only in a fixed layout.
+    waived_min_cover: np.ndarray  # m
+    waived_min_slope: np.ndarray  # m/m; a pipe this steep counts as self-cleansing
+    min_diameter: np.ndarray  # m
+    min_invert_down: np.ndarray  # m
 
     @cached_property
     def directed(self) -> np.ndarray:

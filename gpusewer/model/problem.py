@@ -20,6 +20,8 @@ FLOW_DECIMALS = 12
 DEPTH_DECIMALS = 9
 # What a search adds for a pump that lifts less than `min_lift`, so that it builds one only as a last resort.
 SMALL_LIFT_FINE = 1e12
+# The rules that ask for a least slope so that a pipe cleans itself.
+CLEANSING_RULES = ("min_slope", "min_velocity", "min_full_velocity", "min_low_velocity", "min_shear")
 
 LayoutKind = Literal["fixed", "all-links", "spanning-tree"]
 
@@ -155,6 +157,18 @@ class Costs:
         return Formula("rising main", metre, self.rising_main.place)
 
 
+@dataclass(frozen=True)
+class EngineRules:
+    """For a problem that came from SWMM."""
+
+    min_freeboard: float = 0.0  # m from the highest water up to the rim of a designed manhole
+    # In the export these take the place of the model's own options.
+    routing_step: float | None = None  # s
+    surcharge_method: str | None = None
+    # m, by the name of an outfall. In the export, the manholes that its water reaches start with that level.
+    start_levels: dict[str, float] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A sewer design problem. Get one from `gpusewer.load`; only `name`, `currency` and `layout` are public."""
@@ -174,9 +188,14 @@ class Problem:
     attachments: dict[str, bytes] = field(default_factory=dict)
     profiles: Profiles = field(default_factory=Profiles.none)
     format: int = 1
+    engine: EngineRules = field(default_factory=EngineRules)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.links)} pipes, {self.layout} layout>"
+
+    @property
+    def is_from_swmm(self) -> bool:
+        return "swmm" in self.attachments
 
     @property
     def cuts_share_manholes(self) -> bool:

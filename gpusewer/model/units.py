@@ -60,6 +60,7 @@ SHOWN = {
         "diameter": Unit("mm", "mm", 1e-3, 0),
         "flow": Unit("L/s", "lps", 1e-3, 1),
         "velocity": Unit("m/s", "mps", 1.0, 2),
+        "volume": Unit("m³", "m3", 1.0, 1),
     },
     "us": {
         "length": Unit("ft", "ft", FOOT, 1),
@@ -67,5 +68,6 @@ SHOWN = {
         "diameter": Unit("in", "in", INCH, 0),
         "flow": Unit("cfs", "cfs", FOOT**3, 3),
         "velocity": Unit("ft/s", "fps", FOOT, 2),
+        "volume": Unit("ft³", "ft3", FOOT**3, 0),
     },
 }

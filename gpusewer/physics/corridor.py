@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusewer.errors import InputError
 from gpusewer.model.formula import Formula
+from gpusewer.model.problem import CLEANSING_RULES
 from gpusewer.model.tree import Tree
 from gpusewer.physics.hydraulics import slope_windows
 from gpusewer.physics.limits import (
@@ -98,6 +99,7 @@ class Corridor(DepthLimits):
         end = Interval(lattice.deeper(end.least, 1), lattice.shallower(end.most, 1))
         limits = depth_limits(start, end, fall, ground_fall(tree)[:, None])
         misfit = slope_misfit(fall) + (np.abs(links.lock_diameter[tree.link, None] - rules.catalogue) > 1e-6)
+        misfit += rules.catalogue < links.min_diameter[tree.link, None] - 1e-6
         if np.isfinite(rules.max_drop):
             _lower_feeders(tree, limits, misfit)
         shallowest_start = lattice.deeper(limits.shallowest_start, 0)
@@ -232,6 +234,12 @@ def ground_fall(tree: Tree) -> np.ndarray:
 def _slope_windows(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     rules, waived = tree.problem.rules, tree.problem.links.waived_max_slope[tree.link]
     least, most = slope_windows(rules, tree.flow)
+    flattest = tree.problem.links.waived_min_slope[tree.link]
+    if len(pipes := np.flatnonzero(~np.isnan(flattest))):
+        no_cleansing: dict[str, Any] = dict.fromkeys(CLEANSING_RULES)
+        unclean = slope_windows(replace(rules, **no_cleansing), tree.flow[pipes])
+        least[pipes] = np.minimum(least[pipes], np.maximum(unclean[0], flattest[pipes, None]))
+        most[pipes] = np.maximum(most[pipes], unclean[1])
     if len(pipes := np.flatnonzero(~np.isnan(waived))):
         hydraulic = slope_windows(replace(rules, max_slope=None), tree.flow[pipes])[1]
         most[pipes] = np.maximum(most[pipes], np.minimum(hydraulic, waived[pipes, None]))
@@ -284,7 +292,7 @@ def _pump_allowed(tree: Tree, node: np.ndarray) -> np.ndarray:
 def _cover_limits(tree: Tree) -> Interval:
     rules = tree.problem.rules
     at = {"D": rules.catalogue, "Q": tree.flow[:, None]}
-    least = rules.min_cover(**at)
+    least = np.fmin(rules.min_cover(**at), tree.problem.links.waived_min_cover[tree.link, None])
     if not rules.max_cover:
         return Interval(least, np.broadcast_to(DEEPEST - rules.catalogue, least.shape))
     return Interval(least, np.fmax(rules.max_cover(**at), tree.problem.links.waived_max_cover[tree.link, None]))
@@ -304,6 +312,7 @@ def _end_limits(tree: Tree, cover: Interval, along: bool) -> tuple[Interval, Int
 
     start = depths(0, tree.up, links.lock_invert_up[tree.link], ~tree.cut)
     end = depths(1, tree.down, links.lock_invert_down[tree.link], tree.next_pipe < 0)
+    end = end.overlap(Interval(np.nan, (nodes.ground[tree.down] - links.min_invert_down[tree.link])[:, None]))
     if rules.outfall_cover:
         exact = rules.outfall_cover(D=rules.catalogue, Q=tree.flow[:, None]) + rules.catalogue
         exact = np.where(_at_outfall(tree)[:, None], exact, np.nan)

@@ -9,8 +9,7 @@ import numpy as np
 
 from gpusewer.audit.check import Audit, check
 from gpusewer.errors import InputError, counted
-from gpusewer.io.design_table import parse_design
-from gpusewer.io.table import Dialect
+from gpusewer.io.design_table import existing_design
 from gpusewer.layout.downhill import downhill_layout
 from gpusewer.layout.graph import Graph
 from gpusewer.model.formula import Formula
@@ -44,13 +43,13 @@ class Comparison:
 
 def check_existing(problem: Problem) -> Audit:
     """The existing pipes run by gravity, so a junction that breaks the rule is reported as that, not priced as a pump."""
-    if "existing" not in problem.attachments:
+    if (existing := existing_design(problem)) is None:
         raise InputError(f"{problem.name} holds no existing design; name a design file")
     free = Formula.parse(0)
     as_built = replace(
         problem, rules=replace(problem.rules, pumps=False), costs=replace(problem.costs, pump=free, pump_operation=free)
     )
-    return check(as_built, parse_design(problem.attachments["existing"], "the existing design", Dialect()))
+    return check(as_built, existing)
 
 
 @lru_cache(maxsize=1)  # the report and the closing summary both ask

@@ -88,10 +88,17 @@ def _stations(s: Survey) -> list[Finding]:
 
 
 def _waiver(s: Survey, pipe: int, waiver: Waiver) -> Finding:
-    if waiver.rule == "max_slope":
-        figure, limit = f"a slope of {100 * waiver.value:.1f} %", f"{100 * waiver.limit:.1f} %"
+    measure = waiver.rule.rpartition("_")[2]
+    if measure == "slope":
+        figure, limit = f"a slope of {100 * waiver.value:.3g} %", f"{100 * waiver.limit:.3g} %"
+    elif measure == "velocity":
+        unit = SHOWN[s.problem.units]["velocity"]
+        speed, limit = (f"{unit.show(each)} {unit.label}" for each in (waiver.value, waiver.limit))
+        figure = f"a velocity of {speed}"
+    elif measure == "shear":
+        figure, limit = f"a tractive stress of {waiver.value:.2f} Pa", f"{waiver.limit:.2f} Pa"
     else:
-        figure, limit = f"{_height(s, waiver.value)} of {waiver.rule.removeprefix('max_')}", _height(s, waiver.limit)
+        figure, limit = f"{_height(s, waiver.value)} of {measure}", _height(s, waiver.limit)
     node = _deepest_node(s, pipe) if waiver.rule == "max_cover" else int(s.tree.up[pipe])
     return Finding(pipe, node, figure, f"on pipe {waiver.pipe}, where the limit is {limit}")
 

@@ -37,6 +37,8 @@ _MAIN_LIMITS = {
 _CELLS = {
     "links": {
         "lock_diameter": "lock_diameter_mm",
+        "min_diameter": "min_diameter_mm",
+        "min_invert_down": "min_invert_down_m",
         "lock_invert_up": "lock_invert_up_m",
         "lock_invert_down": "lock_invert_down_m",
     },

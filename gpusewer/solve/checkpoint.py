@@ -13,6 +13,7 @@ import numpy as np
 from gpusewer.errors import InputError
 from gpusewer.io.atomic import whole_file
 from gpusewer.io.problem_file import problem_document
+from gpusewer.model.network import FIXED_LAYOUT_COLUMNS
 from gpusewer.model.problem import Problem
 from gpusewer.solve.settings import Settings
 from gpusewer.solve.strand import Strand
@@ -54,7 +55,9 @@ def digest(problem: Problem) -> str:
     tables: list[tuple[object, tuple[str, ...]]] = [(problem.nodes, _NODE_COLUMNS), (problem.links, _LINK_COLUMNS)]
     if problem.format > 1:
         tables += [(problem.links, _LINK_COLUMNS_OF_FORMAT_2), (problem.profiles, ("link", "chainage", "ground"))]
-    for table, columns in tables:
+    given = tuple(column for column in FIXED_LAYOUT_COLUMNS if not np.isnan(getattr(problem.links, column)).all())
+    found.update(" ".join(given).encode())
+    for table, columns in [*tables, (problem.links, given)]:
         for column in columns:
             found.update(np.nan_to_num(getattr(table, column).astype("<f8"), nan=-1e300).tobytes())
     return found.hexdigest()

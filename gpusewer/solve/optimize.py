@@ -28,6 +28,7 @@ from gpusewer.sizing.rounding import round_levels
 from gpusewer.sizing.waivers import with_all_waivers, with_slope_waivers, with_waivers
 from gpusewer.solve.checkpoint import Progress, read_checkpoint
 from gpusewer.solve.cluster import open_cluster
+from gpusewer.solve.holding import in_the_engine
 from gpusewer.solve.methods import Job
 from gpusewer.solve.rounds import Conductor
 from gpusewer.solve.settings import Settings
@@ -61,6 +62,7 @@ def optimize(
     checkpoint_seconds: float = 30.0,
     resume: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
+    engine: bool = True,
 ) -> Result:
     """Finds the cheapest valid design that the method can. docs/python.md describes the arguments.
 
@@ -88,7 +90,7 @@ def optimize(
     job = replace(job, settings=settings.model_copy(update={"method": job.method}))
     _check_settings(job)
     if job.method == "exact":
-        return _exact(job, started)
+        return in_the_engine(job, _exact(job, started), engine)
 
     bound = None
     if problem.layout == "fixed" and not len(job.tree.gravity):
@@ -109,9 +111,8 @@ def optimize(
         remote = replace(job, threads=threads or cluster.threads) if cluster else job
         finished = Conductor(remote, state, cluster, progress, file, checkpoint_seconds).run()
     # The winners are only decoded here, which needs no GPU.
-    return _searched(
-        replace(job, backend_name=job.host.name) if cluster else job, state.strands, bound, finished, started
-    )
+    job = replace(job, backend_name=job.host.name) if cluster else job
+    return in_the_engine(job, _searched(job, state.strands, bound, finished, started), engine)
 
 
 def _with_first_waivers(job: Job, resumes: bool) -> Problem:

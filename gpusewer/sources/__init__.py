@@ -52,6 +52,8 @@ def _draft(sources: Sequence[Path], request: Request) -> Draft:
         path.name for other in found.keys() - {kind} if (kind, other) != ("gis", "terrain") for path in found[other]
     ]:
         request.log.left_out.append(f"{some_of(sorted(unread))}: another kind of source.")
+    if kind != "swmm" and (request.keep or request.redesign):
+        raise InputError("--keep and --redesign are for a SWMM model; in tables, lock a pipe's size and levels instead")
     if kind == "swmm":
         from gpusewer.sources.from_swmm import read_swmm
 
@@ -75,7 +77,7 @@ def _with_waivers(problem: Problem, log: Log) -> Problem:
         graph = Graph(problem)
         waived = with_slope_waivers(graph.tree(downhill_layout(graph)))
     existing = " or an existing pipe" if "existing" in problem.attachments else ""
-    for rule in ("max_cover", "max_slope", "max_head"):
+    for rule in ("max_cover", "max_slope", "max_head", "min_cover", "min_slope"):
         given = ~np.isnan(getattr(waived.links, f"waived_{rule}"))
         if names := some_of(problem.links.names[link] for link in np.flatnonzero(given)):
             log.assumed.append(f"pipes.csv waives {rule} at pipe {names}, where the ground{existing} passes it.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -45,7 +44,9 @@ class Request:
     people: float = 4.0
     snap: float = 2.0
     dialect: Dialect = field(default_factory=Dialect)
-    tell: Callable[[str], object] = str  # gets word of slow steps
+    keep: tuple[str, ...] = ()  # names of a SWMM model's nodes and conduits
+    redesign: tuple[str, ...] = ()
+    pumps: bool | None = None  # None leaves it to the source
     log: Log = field(default_factory=Log)
 
     @cached_property
@@ -73,6 +74,7 @@ class Draft:
     crs: str = ""
     attachments: dict[str, bytes] = field(default_factory=dict)
     profiles: Profiles = field(default_factory=Profiles.none)
+    pumps: bool = True  # whether the rules allow new ones, unless the user says
 
     def with_existing(self, design: Design, request: Request) -> Draft:
         """A pipe that lies deeper than the rules allow today may do so again, rather than gain a pump."""
@@ -110,7 +112,8 @@ class Draft:
             ]
         }
         storm = any(np.any(table.loads[:, LOADS.index("area")]) for table in (self.nodes, self.links))
-        return request.preset.problem_text(head | {"network": network}, storm)
+        pumps = self.pumps if request.pumps is None else request.pumps
+        return request.preset.problem_text(head | {"network": network}, storm, pumps)
 
     def problem(self, request: Request) -> Problem:
         keys = parse_keys(tomllib.loads(self.problem_text(request)), str(self.source))

@@ -44,8 +44,9 @@ class Preset:
         )
         return f"Rules: {self.title}.{origin} The catalogue and the prices are indicative."
 
-    def problem_text(self, head: dict[str, Any], storm: bool) -> str:
+    def problem_text(self, head: dict[str, Any], storm: bool, pumps: bool = True) -> str:
         sections = self.sections.replace("[flow]\n", "[flow]\n" + _STORM * storm)
+        sections = sections if pumps else sections.replace("\npumps = true", "\npumps = false")
         return f"{tomli_w.dumps(head)}\n# {self.caveat}\n{sections}{_PRICES.format(spacing=self.spacing)}"
 
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpusewer.errors import InputError
 from gpusewer.model.units import FLOW, FOOT
 from gpusewer.swmm.text import InputFile, Row
 
 # For each kind of link, the tokens that hold the level of its start and its end.
 LEVEL_TOKENS = {"CONDUIT": (5, 6), "WEIR": (4,), "ORIFICE": (4,), "OUTLET": (3,), "PUMP": ()}
+NODE_SECTIONS = ("JUNC", "STORAGE", "DIVIDER", "OUTFALL")
+FLOW_LIMIT_TOKEN = 8  # of a conduit
 _DIVIDER_DEPTH = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
 
 
@@ -24,12 +28,26 @@ class Node:
     kind: str
     invert: float
     depth: float  # to the rim; 0 where the model gives none
-    sealed: bool
+    surcharge_depth: float  # of water over the rim that a bolted cover holds
     depth_token: int | None
+    start_depth: float  # of water
 
     @property
     def name(self) -> str:
         return plain(self.row.tokens[0])
+
+    @property
+    def flood_level(self) -> float:
+        return self.invert + self.depth + self.surcharge_depth
+
+    @property
+    def has_stage(self) -> bool:
+        """Whether it is an outfall with a water level of its own."""
+        return self.kind == "OUTFALL" and self.row.word(2) in ("FIXED", "TIDAL", "TIMESERIES")
+
+    @property
+    def sealed(self) -> bool:
+        return self.kind == "JUNC" and self.surcharge_depth > 0
 
 
 @dataclass(eq=False)
@@ -43,6 +61,17 @@ class Link:
     shape: str = ""
     height: float = 0.0
     barrels: float = 1
+    losses: Row | None = None
+
+    @property
+    def loss_coefficient(self) -> float:
+        """Velocity heads lost at its entry, at its exit and along it."""
+        return sum(self.losses.number(token, "loss coefficient", 0) for token in (1, 2, 3)) if self.losses else 0.0
+
+    @property
+    def runs_both_ways(self) -> bool:
+        has_flap_gate = self.losses is not None and self.losses.word(4) == "YES"
+        return self.kind != "PUMP" and not has_flap_gate
 
     @property
     def name(self) -> str:
@@ -61,7 +90,7 @@ class Model:
         self.offsets_are_levels = file.option("LINK_OFFSETS", "DEPTH").startswith("ELEV")
         self.nodes: dict[str, Node] = {}
         self.links: dict[str, Link] = {}
-        for kind in ("JUNC", "STORAGE", "DIVIDER", "OUTFALL"):
+        for kind in NODE_SECTIONS:
             for row in file.sections[kind]:
                 if self.nodes.setdefault(row.key, node := self._node(kind, row)) is not node:
                     row.fail(f"node {node.name} is given twice")
@@ -77,6 +106,12 @@ class Model:
                     link.barrels = (
                         row.number(6, "barrels", 1) if link.shape == "CIRCULAR" and link.kind == "CONDUIT" else 1
                     )
+        for row in file.sections["LOSS"]:
+            if row.key in self.links:
+                self.links[row.key].losses = row
+
+    def length_text(self, metres: float) -> str:
+        return np.format_float_positional(round(metres / self.length_unit, 6) + 0.0, trim="-")
 
     def node_in(self, row: Row, place: int) -> Node:
         if row.word(place) not in self.nodes:
@@ -85,9 +120,19 @@ class Model:
 
     def _node(self, kind: str, row: Row) -> Node:
         token = {"OUTFALL": None, "DIVIDER": _DIVIDER_DEPTH.get(row.word(3), 4)}.get(kind, 2)
-        depth = row.number(token, "maximum depth", 0) * self.length_unit if token else 0
-        sealed = kind == "JUNC" and row.number(4, "surcharge depth", 0) > 0
-        return Node(row, kind, row.number(1, "invert") * self.length_unit, depth, sealed, token)
+        invert = row.number(1, "invert") * self.length_unit
+        if token is None:
+            return Node(row, kind, invert, depth=0, surcharge_depth=0, depth_token=None, start_depth=0)
+        surcharge_token = (6 if row.word(4) == "TABULAR" else 8) if kind == "STORAGE" else token + 2
+        return Node(
+            row,
+            kind,
+            invert,
+            depth=row.number(token, "maximum depth", 0) * self.length_unit,
+            surcharge_depth=row.number(surcharge_token, "surcharge depth", 0) * self.length_unit,
+            depth_token=token,
+            start_depth=row.number(token + 1, "initial depth", 0) * self.length_unit,
+        )
 
     def _link(self, kind: str, row: Row) -> Link:
         ends = self.node_in(row, 1), self.node_in(row, 2)

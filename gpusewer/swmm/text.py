@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import math
 import re
 from collections import defaultdict
@@ -15,24 +16,19 @@ from gpusewer.io.text import decode, detect_encoding
 
 # The engine knows a section by the start of its name, in any case.
 _SECTIONS = (
-    *("OPTION", "JUNC", "OUTFALL", "STORAGE", "DIVIDER", "CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET", "XSECT"),
-    *(
-        "DWF",
-        "INFLOW",
-        "RDII",
-        "SUBCATCHMENT",
-        "COORDINATE",
-        "RAINGAGE",
-        "TIMESERIES",
-        "TEMPERATURE",
-        "FILE",
-        "LID_USAGE",
-        "MAP",
-        "CURVE",
-    ),
+    *("OPTION", "FILE", "REPORT", "EVENT", "TAG", "MAP", "COORDINATE", "VERTICES"),
+    *("JUNC", "OUTFALL", "STORAGE", "DIVIDER"),
+    *("CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET", "XSECT", "LOSS", "INLET_USAGE", "CONTROL", "CURVE"),
+    *("DWF", "INFLOW", "RDII", "PATTERN", "TIMESERIES"),
+    *("SUBCATCHMENT", "RAINGAGE", "TEMPERATURE", "LID_USAGE"),
 )
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t\r\n\x1a]+')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+
+
+def key_of(name: str) -> str:
+    """The engine matches only ASCII letters in any case."""
+    return name.upper() if name.isascii() else "".join(c.upper() if c.isascii() else c for c in name)
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,7 @@ class Row:
         return self.word(0)
 
     def word(self, place: int) -> str:
-        return "".join(c.upper() if c.isascii() else c for c in self.tokens[place]) if place < len(self.tokens) else ""
+        return key_of(self.tokens[place]) if place < len(self.tokens) else ""
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.source}, line {self.line + 1}: {cause}")
@@ -98,12 +94,35 @@ class InputFile:
         filler = " 0" * (place - len(found)) + " " if place >= len(found) else ""
         self.lines[row.line] = line[:start] + filler + text + line[end:]
 
+    def change_number(self, row: Row, place: int, text: str) -> None:
+        """Leaves a token that already has this value as it is spelt."""
+        with contextlib.suppress(ValueError):
+            if float(row.word(place)) == float(text):
+                return
+        self.change(row, place, text)
+
     def add(self, section: str, header: str, line: str) -> None:
         """Adds a line at the end of a section, which is made if the file has none."""
         if section not in self._last_line:
             self._last_line[section] = len(self.lines) + len(self._last_line)
             self._added[self._last_line[section]] += ["", f"[{header}]"]
         self._added[self._last_line[section]].append(line)
+
+    def drop(self, *rows: Row) -> None:
+        for row in rows:
+            self.lines[row.line] = self.newline
+
+    def set_option(self, name: str, value: str) -> None:
+        given = [row for row in self.sections["OPTION"] if row.key == name]
+        if given:
+            self.change(given[-1], 1, value)
+        else:
+            # In a section of its own at the end, so that the engine's messages keep their line numbers.
+            self.add("LATE OPTION", "OPTIONS", f"{name} {value}")
+
+    def reread(self) -> InputFile:
+        """A copy whose rows show the edits so far."""
+        return InputFile(self.to_bytes(), self.source, self.encoding)
 
     def files(self) -> Iterator[tuple[Row, int]]:
         """Each token that names a file which the engine reads."""

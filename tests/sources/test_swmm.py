@@ -5,10 +5,10 @@ import pytest
 
 import gpusewer
 from gpusewer.model.tree import Tree
-from gpusewer.swmm.engine import run_model
 from gpusewer.swmm.model import Model
 from gpusewer.swmm.text import InputFile
 from tests.support.sources import swmm_text
+from tests.support.storms import engine_report
 
 
 @pytest.fixture
@@ -28,7 +28,8 @@ def init(tmp_path, cli):
 
 def test_any_case_odd_sections_storage_and_a_depth_of_zero(init):
     storage = "[Storage]\n1e5 1.4 2.1 0 FUNCTIONAL 0 0 1 ; a manhole\n[UNKNOWN]\n? ? 24:00:00\n[outfalls]"
-    done = init("1E5 1.4 2.1 0 0 0\n", "", "[OUTFALLS]", storage, "NA 1.0 2.2", "NA 1.0 0", "CIRCULAR", "circular")
+    edits = "1E5 1.4 2.1 0 0 0\n", "", "[OUTFALLS]", storage, "NA 1.0 2.2", "NA 1.0 0", "CIRCULAR", "circular"
+    done = init(*edits, options=["--flows", "dry"])  # the engine refuses a section that it does not know
     nodes = done.problem.nodes
     assert dict(zip(nodes.names, nodes.ground, strict=True)) == pytest.approx(
         {"007": 4, "1e5": 3.5, "Bæk": 2.6, "NA": 2.4, "out": 0.6}
@@ -56,7 +57,7 @@ def test_a_split_shares_its_flow(init):
     "edits",
     [
         ("b CIRCULAR", "b EGG"),
-        ("b CIRCULAR", "b FORCE_MAIN"),
+        ("b CIRCULAR 0.4 0", "b FORCE_MAIN 0.4 120"),
         (
             "b 1E5 Bæk 100.0 0.013 0.0 0.0 0 0\n",
             "",
@@ -116,12 +117,14 @@ def test_the_source_model_is_never_overwritten(tmp_path, init, cli):
 
 
 def test_an_edited_model_with_a_new_pump_and_standing_water_runs(tmp_path, init):
-    problem = init("007 2.0 2.0 0", "007 2.0 2.0 1.9", "out -1.5", "out 1.9").problem
+    problem = init("007 2.0 2.0 0", "007 2.0 2.0 1.9", "out -1.5", "out 1.9", options=["--pumps"]).problem
     (result := gpusewer.optimize(problem)).export(tmp_path / "new.inp")
     file = InputFile((tmp_path / "new.inp").read_bytes(), "")
     assert len(file.sections["PUMP"]) == 1
     assert result.breakdown["pumps"] > 0
-    assert max(link["flow"] for link in run_model(file, tmp_path)["links"].values()) == pytest.approx(42, rel=0.01)
+    report = engine_report(tmp_path / "new.inp")
+    assert (report.flooded, result.engine.status) == ({}, "holds")
+    assert float(re.search(r"out.pump +PUMP +(\S+)", report.text)[1]) >= 0.99 * 42
 
 
 def test_a_model_without_loads_is_told_how_to_give_them(tmp_path, cli, real_data):
@@ -140,7 +143,7 @@ def lines_by_section(data):
         ("bellinge_small", []),
         ("user1", []),
         ("user3", []),
-        ("sanitary_5478", []),
+        ("sanitary_5478", ["--flows", "dry"]),
         ("beirolas", ["--flows", "dry"]),
         ("gate_control_2", ["--inflow-lps", 20]),
     ],
@@ -149,7 +152,7 @@ def test_real_models_go_in_are_designed_and_come_out(tmp_path, cli, real_data, n
     source, target = real_data / "swmm" / f"{name}.inp", tmp_path / "export" / "new.inp"
     for command in (
         ["init", source, "--out", tmp_path / "p", *options],
-        ["optimize", tmp_path / "p", "--out", tmp_path / "r"],
+        ["optimize", tmp_path / "p", "--out", tmp_path / "r", "--no-engine"],
         ["export", tmp_path / "r", "--to", target],
     ):
         assert (done := cli(*command)).status == 0, done.err
@@ -178,5 +181,5 @@ def test_real_models_go_in_are_designed_and_come_out(tmp_path, cli, real_data, n
         {b"WEIRS"} if name == "beirolas" else set()
     ) | ({b"ORIFICES"} if "gate" in name else set())
     if name in ("bellinge_small", "user1"):
-        assert abs(run_model(new.file, target.parent)["continuity"]) < 5
+        assert abs(engine_report(target).continuity) < 5
         assert json.loads(cli("verify", tmp_path / "r", "--source-model", "--json").out)["pipes"][0]["swmm_flow"] > 0

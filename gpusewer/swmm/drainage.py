@@ -41,7 +41,7 @@ class Drainage:
         links = [link for link in model.links.values() if link.ends[0] is not link.ends[1]]
         exits: defaultdict[Node, list[Arc]] = defaultdict(list)
         for link in links:
-            for arc in [Arc(link, False)] + [Arc(link, True)] * (link.kind != "PUMP"):
+            for arc in [Arc(link, False)] + [Arc(link, True)] * link.runs_both_ways:
                 exits[arc.ends[0]].append(arc)
         entries: defaultdict[Node, list[tuple[int, Arc]]] = defaultdict(list)
         for arcs in exits.values():
@@ -77,7 +77,9 @@ class Drainage:
 
     @staticmethod
     def _side_exit(link: Link) -> Arc:
-        if link.kind != "PUMP" and "OUTFALL" in (kinds := [node.kind for node in link.ends]):
+        if not link.runs_both_ways:
+            return Arc(link, False)
+        if "OUTFALL" in (kinds := [node.kind for node in link.ends]):
             return Arc(link, kinds[0] == "OUTFALL")
         return min(Arc(link, False), Arc(link, True), key=lambda arc: arc.oddness)
 

@@ -1,0 +1,126 @@
+"""The loop itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from gpusewer.audit.engine_verdict import EngineVerdict
+from gpusewer.backends.base import Backend
+from gpusewer.correction.backwater import Backwater
+from gpusewer.correction.corrector import Corrector, with_slot
+from gpusewer.correction.verdict import verdict_of
+from gpusewer.errors import BackendError, InputError
+from gpusewer.export.trial import Trial
+from gpusewer.model.problem import Problem
+from gpusewer.sizing.exact import Sizing
+from gpusewer.swmm.companions import Bundle
+from gpusewer.swmm.engine import Events, Order, require_engine, started
+from gpusewer.swmm.events import governing_events
+from gpusewer.swmm.run import Run
+
+MOST_ROUNDS = 8
+_SPARE_ROUNDS = 2  # after the last resort
+_MOST_ROUNDS_WITHOUT_FLOODING = 3  # to relieve pipes that are only too full
+
+Sizer = Callable[[Problem], Sizing]
+
+
+class Checked(NamedTuple):
+    sizing: Sizing
+    verdict: EngineVerdict
+
+
+@dataclass(frozen=True)
+class _Round:
+    sizing: Sizing
+    trial: Trial
+    cost: float
+
+    @property
+    def standing(self) -> tuple[bool, int, int, int, float]:
+        trial = self.trial
+        return not trial.run.is_sound, len(trial.flooded), len(trial.too_full), int(trial.overloaded.sum()), self.cost
+
+
+class _Loop:
+    def __init__(self, first: Sizing, size: Sizer, backend: Backend) -> None:
+        assert first.best
+        self.first, self.size, self.backend = first, size, backend
+        self.problem = first.best.audit._survey.problem
+        self.rounds: list[_Round] = []
+        self.events: Events | None = None
+        self.before: Run | None = None
+        self.exhausted = False
+
+    def run(self) -> None:
+        require_engine()
+        source = Bundle.attached(self.problem.attachments)
+        self.events = governing_events(source)
+        with ExitStack() as stack:
+            finish_before = stack.enter_context(started(source, Order("the model as it is", self.events)))
+            self._try(self.first)
+            self._correct(MOST_ROUNDS)
+            self._try_the_slot()
+            try:
+                before = finish_before()
+                self.before = before if before.is_finite else None
+            except InputError:  # the design may have mended what the engine refuses
+                self.before = None
+
+    def _try(self, sizing: Sizing) -> None:
+        assert sizing.best
+        audit = sizing.best.audit
+        trial = Trial.of(audit._survey, self.events, f"the design, round {len(self.rounds) + 1}")
+        self.rounds.append(_Round(sizing, trial, audit.cost))
+
+    def _correct(self, most_rounds: int) -> None:
+        corrector = Corrector(self.problem, self.backend)
+        while sum(each.trial.holds for each in self.rounds) < _MOST_ROUNDS_WITHOUT_FLOODING:
+            problem = corrector.corrected(self.rounds[-1].trial)
+            self.exhausted = problem is not None and len(self.rounds) >= most_rounds
+            if problem is None or self.exhausted or not (sizing := self.size(problem)).best:
+                return
+            self._try(sizing)
+
+    def _try_the_slot(self) -> None:
+        """Where no design is free of jolts: on the cheapest that fails by nothing else."""
+        if any(each.trial.holds for each in self.rounds):
+            return
+        for each in sorted(self.rounds, key=lambda each: each.cost):
+            water = Backwater(each.trial)
+            only_jolts = each.trial.run.is_sound and water.jolted.sum() == len(each.trial.too_full)
+            if only_jolts and (problem := with_slot(each.trial.survey.problem)) and (sizing := self.size(problem)).best:
+                self._try(sizing)
+                if not self.rounds[-1].trial.holds:
+                    self._correct(len(self.rounds) + _SPARE_ROUNDS)
+                return
+
+    def outcome(self, broken_off: str) -> Checked:
+        if not self.rounds:
+            return Checked(self.first, EngineVerdict.not_checked(broken_off))
+        best = min(self.rounds, key=lambda each: each.standing)
+        verdict = verdict_of(best.trial, self.before, self.problem, self.exhausted or bool(broken_off))
+        verdict = replace(
+            verdict,
+            causes=verdict.causes + (broken_off,) * bool(broken_off and not verdict.holds),
+            runs=len(self.rounds) + (self.before is not None),
+            events=str(self.events or ""),
+            uncorrected_cost=self.rounds[0].cost if verdict.corrections else None,
+        )
+        return Checked(best.sizing, verdict)
+
+
+def make_it_hold(first: Sizing, size: Sizer, backend: Backend) -> Checked:
+    """The best design of all rounds, which is `first` where the engine cannot run. Ctrl-C keeps the best so far."""
+    loop, broken_off = _Loop(first, size, backend), ""
+    try:
+        loop.run()
+    except (InputError, BackendError) as error:
+        reason = str(error).rstrip(".")
+        broken_off = f"{reason[:1].upper()}{reason[1:]}."
+    except KeyboardInterrupt:
+        broken_off = "The run was interrupted."
+    return loop.outcome(broken_off)
