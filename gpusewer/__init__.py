@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gpusewer.audit.check import Audit, check
+    from gpusewer.audit.engine_verdict import EngineVerdict
     from gpusewer.audit.rules import Violation
     from gpusewer.errors import BackendError, GpusewerError, InputError, InputWarning, NoDesignError
     from gpusewer.evaluate.evaluator import Evaluator
@@ -26,14 +27,15 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Audit", "BackendError", "Design", "Evaluator", "GpusewerError", "InputError", "InputWarning", "LayoutEvaluator",
-    "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "generate_city", "load", "load_result",
-    "optimize", "plot_plan", "plot_section", "read_design",
+    "Audit", "BackendError", "Design", "EngineVerdict", "Evaluator", "GpusewerError", "InputError", "InputWarning",
+    "LayoutEvaluator", "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "generate_city", "load",
+    "load_result", "optimize", "plot_plan", "plot_section", "read_design",
 ]  # fmt: skip
 
 # Imported on first use, so that `gpusewer --help` is quick.
 _HOMES = {
     "audit.check": ("Audit", "check"),
+    "audit.engine_verdict": ("EngineVerdict",),
     "audit.rules": ("Violation",),
     "errors": ("BackendError", "GpusewerError", "InputError", "InputWarning", "NoDesignError"),
     "evaluate.evaluator": ("Evaluator",),

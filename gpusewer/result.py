@@ -172,7 +172,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     problem, design = load(folder), read_design(folder)
     audit = check(problem, design)
     if verdict and verdict.design_digest not in ("", design_digest(audit._survey)):
-        verdict = EngineVerdict.not_checked("The result was edited after its run there.")
+        verdict = EngineVerdict._not_checked("The result was edited after its run there.")
     audit = replace(audit, _engine=verdict)
     if abs(audit.cost - stated) > 1e-5 * abs(stated):  # more than the rounding of levels explains
         stored |= {"cost": audit.cost, "lower_bound": None}

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -86,3 +87,22 @@ def cli():
         return SimpleNamespace(status=stop.value.code, out=out.getvalue(), err=err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def visit():
+    needs(
+        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"),
+        "Chromium",
+    )
+    from playwright.sync_api import sync_playwright
+
+    troubles = []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": 1280, "height": 1000})
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("dialog", lambda dialog: troubles.append(dialog.message) or dialog.dismiss())
+        page.on("request", lambda request: request.is_navigation_request() or troubles.append(request.url))
+        yield lambda path: page.goto(path.as_uri()) and page
+    assert troubles == []

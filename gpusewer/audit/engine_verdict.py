@@ -48,15 +48,15 @@ class EngineVerdict:
     runs: int = 0
     corrections: tuple[str, ...] = ()  # in words
     uncorrected_cost: float | None = None
-    design_digest: str = ""
+    design_digest: str = ""  # of what was run, to tell whether a stored result was edited since
 
     @property
     def holds(self) -> bool:
         return self.status == "holds"
 
     @classmethod
-    def not_checked(cls, cause: str, runs: int = 0) -> EngineVerdict:
-        return cls("not checked", (cause,), runs=runs)
+    def _not_checked(cls, cause: str) -> EngineVerdict:
+        return cls("not checked", (cause,))
 
 
 def design_digest(s: Survey) -> str:

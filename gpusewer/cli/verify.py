@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -31,14 +32,20 @@ def verify(
     whole: Annotated[
         bool, typer.Option("--whole", help="Run all of a long simulation, and not only the events that govern.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(help="Write a report here, with the highest water of this run in its long sections.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Run the model that export writes in EPA's SWMM engine, and compare."""
+    from gpusewer.export import export
     from gpusewer.export.verification import run_verification
 
     audit = gpusewer.load_result(result)._audit
     with progress_bar():
         found = run_verification(audit, outfall_level, source_model, whole)
+    if report:
+        export(replace(audit, _engine=found.as_verdict(audit._survey.problem.is_from_swmm)), report, ".html")
     if json:
         say_json(asdict(found))
     else:

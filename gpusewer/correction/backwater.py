@@ -39,9 +39,9 @@ class Backwater:
         for pipe in self.upstream_order:
             self.last[pipe] = pipe if self.below[pipe] == NO_PIPE else self.last[self.below[pipe]]
         self.tailwater = self._tailwater()
-        rims = np.array([link.ends[0].flood_level for link in links])
+        self._highest_allowed = np.array([link.ends[0].flood_level for link in links]) - s.problem.engine.min_freeboard
         # No pipe can help a manhole that lies below the water at the end of its line.
-        self.drowned = self.tailwater[self.last] >= rims - s.problem.engine.min_freeboard
+        self.drowned = self.tailwater[self.last] >= self._highest_allowed
         depth = s.fill * s.diameter
         self._free_start, self._free_end = s.invert_up + depth, s.invert_down + depth
         area = np.pi / 4 * self.catalogue**2
@@ -94,10 +94,19 @@ class Backwater:
     @cached_property
     def jolted(self) -> np.ndarray:
         """Whether it fails by a jolt, as when its pipes fill and the water in them must stop, and not by its flows."""
+        return self._fails_briefly & (self.trial.start_levels > self.present_line + _LEAST_JOLT)
+
+    @property
+    def only_jolts(self) -> bool:
+        """Whether the design fails, but would carry its flows if they were steady."""
+        carried = self._fails_briefly & (self.present_line < self._highest_allowed)
+        return self.trial.run.is_sound and 0 < carried.sum() == len(self.trial.too_full)
+
+    @cached_property
+    def _fails_briefly(self) -> np.ndarray:
         trial = self.trial
         volumes = np.array([trial.run.nodes[link.ends[0].row.key].flood_volume for link in trial.links])
-        brief = volumes < _LONGEST_JOLT * trial.peak_flows.max()
-        return self.failing & ~self.drowned & brief & (trial.start_levels > self.present_line + _LEAST_JOLT)
+        return self.failing & ~self.drowned & (volumes < _LONGEST_JOLT * trial.peak_flows.max())
 
     def unflooded_flows(self) -> np.ndarray:
         """What each pipe must carry once nothing spills above it."""

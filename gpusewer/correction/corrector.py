@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusewer.audit.flow import GRAVITY
 from gpusewer.audit.survey import Survey
 from gpusewer.backends.base import Backend
 from gpusewer.correction.backwater import Backwater
@@ -20,7 +21,8 @@ from gpusewer.sizing.tight_spots import fit_between_levels
 
 _FLOW_MARGIN = 1.03  # a pipe that is no longer an obstacle draws a little more
 _FLOW_DECIMALS = 7  # of m³/s
-_STEP_DIVISOR = 3
+_COURANT = 0.5
+_LEAST_STEP_DIVISOR, _MOST_STEP_DIVISOR = 3, 10  # a run takes so many times as long
 _SURGE_SECONDS = 900.0
 _FLATTEST = 1e-3  # the slope to which a pipe may be raised
 _AIR = 0.15  # m between the water and the crown of a raised pipe, for each time that its manhole has failed
@@ -39,7 +41,7 @@ class Corrector:
         if not problem.engine.start_levels and _fails_by_its_start(trial):
             return replace(problem, engine=replace(problem.engine, start_levels=trial.outfall_start_levels))
         if not trial.run.is_sound:
-            return _with_shorter_step(problem, trial) if not problem.engine.routing_step else with_slot(problem)
+            return _with_shorter_step(problem, trial) or with_slot(problem)
         problem = self._with_engine_flows(problem, trial)
         if trial.too_full:
             water = Backwater(trial)
@@ -115,9 +117,14 @@ def _least_cover(s: Survey) -> np.ndarray:
     return s.problem.rules.min_cover(D=s.diameter, Q=s.flow)
 
 
-def _with_shorter_step(problem: Problem, trial: Trial) -> Problem:
-    step = float(f"{trial.run.mean_step / _STEP_DIVISOR:.1g}")
-    return replace(problem, engine=replace(problem.engine, routing_step=step))
+def _with_shorter_step(problem: Problem, trial: Trial) -> Problem | None:
+    """Towards the time that a wave takes through a pipe. None where a step that short has been tried."""
+    s, old = trial.survey, trial.run.mean_step
+    crossing = float((s.tree.length / (s.velocity + np.sqrt(GRAVITY * s.diameter))).min())
+    if problem.engine.routing_step and old <= crossing:
+        return None
+    step = np.clip(_COURANT * crossing, old / _MOST_STEP_DIVISOR, old / _LEAST_STEP_DIVISOR)
+    return replace(problem, engine=replace(problem.engine, routing_step=float(f"{step:.1g}")))
 
 
 def with_slot(problem: Problem) -> Problem | None:

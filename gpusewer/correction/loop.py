@@ -24,6 +24,7 @@ from gpusewer.swmm.run import Run
 MOST_ROUNDS = 8
 _SPARE_ROUNDS = 2  # after the last resort
 _MOST_ROUNDS_WITHOUT_FLOODING = 3  # to relieve pipes that are only too full
+_DEAR = 1.1  # times the cost of a design that only jolts
 
 Sizer = Callable[[Problem], Sizing]
 
@@ -87,25 +88,38 @@ class _Loop:
 
     def _try_the_slot(self) -> None:
         """Where no design is free of jolts: on the cheapest that fails by nothing else."""
-        if any(each.trial.holds for each in self.rounds):
+        if any(each.trial.holds for each in self.rounds) or not (jolted := self._cheapest_with_only_jolts()):
             return
-        for each in sorted(self.rounds, key=lambda each: each.cost):
-            water = Backwater(each.trial)
-            only_jolts = each.trial.run.is_sound and water.jolted.sum() == len(each.trial.too_full)
-            if only_jolts and (problem := with_slot(each.trial.survey.problem)) and (sizing := self.size(problem)).best:
-                self._try(sizing)
-                if not self.rounds[-1].trial.holds:
-                    self._correct(len(self.rounds) + _SPARE_ROUNDS)
-                return
+        if (problem := with_slot(jolted.trial.survey.problem)) and (sizing := self.size(problem)).best:
+            self._try(sizing)
+            if not self.rounds[-1].trial.holds:
+                self._correct(len(self.rounds) + _SPARE_ROUNDS)
+
+    def _cheapest_with_only_jolts(self) -> _Round | None:
+        by_cost = sorted(self.rounds, key=lambda each: each.cost)
+        return next((each for each in by_cost if Backwater(each.trial).only_jolts), None)
+
+    def _price_of_jolts(self, best: _Round) -> tuple[str, ...]:
+        """Where it is high, the engineer may prefer another method to larger pipes."""
+        jolted, engine = self._cheapest_with_only_jolts(), best.trial.survey.problem.engine
+        if not jolted or engine.surcharge_method or best.cost < _DEAR * jolted.cost or not best.trial.holds:
+            return ()
+        if best.trial.model.file.option("SURCHARGE_METHOD", "EXTRAN") == "SLOT":
+            return ()
+        return (
+            f"A design for {jolted.cost:,.0f} failed only for moments, as its pipes filled. The engine's default method"
+            ' takes water in full pipes as rigid; surcharge_method = "SLOT" under [engine] may allow that design.',
+        )
 
     def outcome(self, broken_off: str) -> Checked:
         if not self.rounds:
-            return Checked(self.first, EngineVerdict.not_checked(broken_off))
+            return Checked(self.first, EngineVerdict._not_checked(broken_off))
         best = min(self.rounds, key=lambda each: each.standing)
         verdict = verdict_of(best.trial, self.before, self.problem, self.exhausted or bool(broken_off))
         verdict = replace(
             verdict,
             causes=verdict.causes + (broken_off,) * bool(broken_off and not verdict.holds),
+            corrections=verdict.corrections + self._price_of_jolts(best),
             runs=len(self.rounds) + (self.before is not None),
             events=str(self.events or ""),
             uncorrected_cost=self.rounds[0].cost if verdict.corrections else None,

@@ -108,7 +108,6 @@ def _corrections(first: Problem, trial: Trial) -> tuple[str, ...]:
 def verdict_of(trial: Trial, before: Run | None, first: Problem, exhausted: bool) -> EngineVerdict:
     """`first` is the problem before any correction."""
     s, run = trial.survey, trial.run
-    levels = {node.name.strip(): run.nodes[key].highest_level for key, node in trial.model.nodes.items()}
     if not run.is_finite:
         return EngineVerdict("fails", ("The run is unstable: it gives no numbers.",), design_digest=design_digest(s))
     return EngineVerdict(
@@ -119,7 +118,7 @@ def verdict_of(trial: Trial, before: Run | None, first: Problem, exhausted: bool
         floods=_floods(trial, before),
         overloaded=tuple(s.tree.names[pipe] for pipe in np.flatnonzero(trial.overloaded)),
         surcharged=tuple(node.name for node in trial.surcharged),
-        water_levels_m={name: round(levels[name], 4) for name in s.problem.nodes.names},
+        water_levels_m=trial.water_levels,
         continuity_percent=round(run.continuity_percent, 3),
         corrections=_corrections(first, trial),
         design_digest=design_digest(s),

@@ -13,6 +13,7 @@ from gpusewer.errors import require_extra
 from gpusewer.export.names import printable
 from gpusewer.export.placing import map_positions
 from gpusewer.model.units import SHOWN
+from gpusewer.report.engine import water_levels, water_line
 from gpusewer.report.geometry import bends, runs
 
 EXAGGERATION = 10
@@ -28,6 +29,7 @@ _LAYERS = {
     "SECTION-GROUND": 34,
     "SECTION-PIPES": 7,
     "SECTION-WATER": 5,
+    "SECTION-HIGHEST-WATER": 4,
     "SECTION-MANHOLES": 8,
     "SECTION-TEXT": 8,
 }
@@ -43,6 +45,7 @@ class _Drawing:
     def __init__(self, audit: Audit) -> None:
         self.s, self.ezdxf = audit._survey, require_extra("ezdxf", "cad")
         self.tree, self.nodes, self.units = self.s.tree, self.s.problem.nodes, SHOWN[self.s.problem.units]
+        self.highest_water = water_line(self.s, water_levels(audit))
         self.place, crs = map_positions(self.tree)
         self.unit = crs.axis_info[0].unit_conversion_factor if crs else self.units["length"].factor
         self.document = self.ezdxf.new("R2013", units=self.ezdxf.units.M if self.unit == 1 else self.ezdxf.units.FT)
@@ -133,6 +136,8 @@ class _Drawing:
                 self.line(
                     layer, *zip(along[place][drawn], y(laid[place][drawn] + share * s.diameter[pipe]), strict=True)
                 )
+            if np.isfinite(self.highest_water[pipe]).all():
+                self.line("SECTION-HIGHEST-WATER", *zip(ends, y(self.highest_water[pipe]), strict=True))
             for x, invert in zip(ends + np.array([0.8, -0.8]) * h, inverts, strict=True):
                 self.text("SECTION-TEXT", level.show(invert), (x, foot - 13.5 * h), 90, "MIDDLE_CENTER")
             self.text("SECTION-TEXT", f"{tree.names[pipe]} {self.label(pipe)}", (ends.mean(), foot - 39 * h))

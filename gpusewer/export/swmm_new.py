@@ -53,7 +53,7 @@ class NewModel:
         self.rows: defaultdict[str, list[str]] = defaultdict(list)
         self._node_names, self._link_names = SwmmNames(), SwmmNames()
         tree, nodes = s.tree, s.problem.nodes
-        own = [self._node_names.claim(name) for name in nodes.names]
+        self.own_names = own = [self._node_names.claim(name) for name in nodes.names]
         self.conduits = [self._link_names.claim(name) for name in tree.names]
         self.manholes: dict[str, str] = {}  # each junction with the node that it stands for
         self._inverts: dict[str, float] = {}

@@ -73,6 +73,12 @@ class Trial:
         ]
 
     @cached_property
+    def water_levels(self) -> dict[str, float]:
+        """The highest at each of the problem's nodes, by its name."""
+        levels = {node.name.strip(): self.run.nodes[key].highest_level for key, node in self.model.nodes.items()}
+        return {name: round(levels[name], 4) for name in self.survey.problem.nodes.names}
+
+    @cached_property
     def start_levels(self) -> np.ndarray:
         """The highest water in the manhole that each pipe leaves."""
         return np.array([self.run.nodes[link.ends[0].row.key].highest_level for link in self.links])

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpusewer.audit.check import Audit
+from gpusewer.audit.engine_verdict import EngineVerdict, Flood
 from gpusewer.audit.flow import section
 from gpusewer.audit.survey import Survey
 from gpusewer.errors import InputError, some_of
@@ -44,8 +46,25 @@ class Verification:
     continuity_percent: float
     pipes: list[PipeResult]
     model: str  # "steady" or "source"
+    flooded_m3: dict[str, float] = field(default_factory=dict)  # at each designed manhole
     flooded_elsewhere: dict[str, float] = field(default_factory=dict)  # m³ at each node that stays
     events: str = ""  # the periods that were run, if not the whole simulation
+    water_levels_m: dict[str, float] = field(default_factory=dict)  # the highest at each of the problem's nodes
+
+    def as_verdict(self, is_from_swmm: bool) -> EngineVerdict:
+        """For a report. A pass of the steady model says nothing of a SWMM model's own loads."""
+        model = "the exported model under its own loads" if self.model == "source" else "steady design flows"
+        found = [f"gpusewer verify ran {model}, and found {'; '.join(self.faults) or 'no fault'}."]
+        found += [f"Only what governs was run: {self.events}."] if self.events else []
+        floods = [Flood(name, False, volume, None) for name, volume in self.flooded_elsewhere.items()]
+        floods += [Flood(name, True, volume, None) for name, volume in self.flooded_m3.items()]
+        stands_in = is_from_swmm and self.model == "steady"
+        return EngineVerdict(
+            status="fails" if not self.passed else "not checked" if stands_in else "holds",
+            causes=tuple(found),
+            floods=tuple(sorted(floods, key=lambda flood: -flood.volume_m3)),
+            water_levels_m=self.water_levels_m,
+        )
 
 
 def run_verification(
@@ -89,12 +108,14 @@ def _under_own_loads(s: Survey, whole: bool) -> Verification:
         continuity_percent=run.continuity_percent,
         pipes=_beside_ours(s, trial.peak_flows, depth, velocity),
         model="source",
+        flooded_m3={node.name: run.nodes[node.row.key].flood_volume for node in trial.flooded},
         flooded_elsewhere={
             node.name: run.nodes[key].flood_volume
             for key, node in trial.model.nodes.items()
             if run.nodes[key].flooded and node not in designed
         },
         events=str(events or ""),
+        water_levels_m=trial.water_levels,
     )
 
 
@@ -118,5 +139,19 @@ def _steadily(s: Survey, outfall_level: float | None) -> Verification:
         f"a continuity error of {run.continuity_percent:.1f} %": not balanced,
     }
     found = [fault for fault, holds in faults.items() if holds]
-    pipes = _beside_ours(s, flow, depth, flow / area)
-    return Verification(not found, found, flooded, surcharged, run.continuity_percent, pipes, "steady")
+    volumes: defaultdict[str, float] = defaultdict(float)
+    for name, outcome in manholes:  # a cut pipe's head, or a well, is a junction of its own
+        volumes[name] += outcome.flood_volume
+    built = np.flatnonzero(s.tree.in_use).tolist()
+    levels = {s.problem.nodes.names[node]: run.nodes[key_of(new.own_names[node])].highest_level for node in built}
+    return Verification(
+        passed=not found,
+        faults=found,
+        flooded=flooded,
+        surcharged=surcharged,
+        continuity_percent=run.continuity_percent,
+        pipes=_beside_ours(s, flow, depth, flow / area),
+        model="steady",
+        flooded_m3={name: volumes[name] for name in flooded},
+        water_levels_m={name: round(level, 4) for name, level in levels.items()},
+    )

@@ -1,9 +1,14 @@
-"""The engine's verdict in words, for the closing summary and the report."""
+"""The engine's verdict in words, and its water line, for the closing summary and the drawings."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+import numpy as np
+
 from gpusewer.audit.check import Audit
 from gpusewer.audit.engine_verdict import EngineVerdict, Flood, Flooding
+from gpusewer.audit.survey import Survey
 from gpusewer.errors import counted, some_of
 from gpusewer.model.units import SHOWN, Unit
 
@@ -93,4 +98,20 @@ def sentences(audit: Audit, verdict: EngineVerdict) -> list[str]:
         found.append(
             f"The simulation is long, so only what governs was run: {verdict.events}. The rest was not checked."
         )
-    return [*found, f"{counted(verdict.runs, 'run')}; the mass balance is off by {verdict.continuity_percent:.2f} %."]
+    imbalance = abs(verdict.continuity_percent or 0)
+    return [*found, f"{counted(verdict.runs, 'run')}; the mass balance is off by {imbalance:.2f} %."]
+
+
+def water_levels(audit: Audit) -> Mapping[str, float]:
+    """The highest at each node in m, by its name; none where the engine has not run."""
+    return audit._engine.water_levels_m if audit._engine else {}
+
+
+def water_line(s: Survey, levels: Mapping[str, float]) -> np.ndarray:
+    """(pipes, 2): the highest water at each pipe's ends. NaN in a rising main, and where no level is known."""
+    at_node = np.array([levels.get(name, np.nan) for name in s.problem.nodes.names])
+    start, end = np.maximum(at_node[s.tree.up], s.invert_up), at_node[s.tree.down]
+    lifted = s.lifted_out | (s.pumped[s.tree.next_pipe] & ~s.at_outfall)
+    falls_freely = (end <= s.invert_down) | lifted
+    end = np.where(falls_freely, s.invert_down + np.minimum(start - s.invert_up, s.fill * s.diameter), end)
+    return np.where(s.main[:, None], np.nan, np.column_stack([start, end]))

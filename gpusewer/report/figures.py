@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpusewer.errors import InputError, choose, did_you_mean
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 from gpusewer.model.units import SHOWN
+from gpusewer.report.engine import water_line
 from gpusewer.report.geometry import drawing, path_to_outfall, pipe_lines
 
 if TYPE_CHECKING:
@@ -75,8 +77,18 @@ def plot_plan(problem: Problem, design: Design, colour: str = "diameter", ax: Ax
     return axes  # type: ignore[no-any-return]
 
 
-def plot_section(problem: Problem, design: Design, pipe: str | None = None, ax: Axes | None = None) -> Axes:
-    """Draws the long section from a pipe down to its outfall; from the farthest pipe by default."""
+def plot_section(
+    problem: Problem,
+    design: Design,
+    pipe: str | None = None,
+    ax: Axes | None = None,
+    *,
+    water_levels_m: Mapping[str, float] | None = None,
+) -> Axes:
+    """Draws the long section from a pipe down to its outfall; from the farthest pipe by default.
+
+    `water_levels_m` adds a line through these levels at the nodes, such as `result.engine.water_levels_m`.
+    """
     s, units = check(problem, design)._survey, SHOWN[problem.units]
     tree, level, size = s.tree, units["level"].factor, units["diameter"]
     if pipe is not None and pipe not in tree.names:
@@ -105,6 +117,9 @@ def plot_section(problem: Problem, design: Design, pipe: str | None = None, ax: 
         linewidth=0,
         label="water",
     )
+    if water_levels_m:
+        highest = water_line(s, water_levels_m)[path].ravel() / level
+        axes.plot(np.repeat(chainage, 2)[1:-1], highest, color="blue", linestyle="dashed", label="highest water")
     axes.vlines(chainage, floor, ground, color="0.5", linewidth=2)
     if (pumped := (s.pumped | s.main)[path]).any():
         axes.scatter(chainage[:-1][pumped], ends[pumped, 0], marker="^", color="tab:red", zorder=4, label="pump")
@@ -117,5 +132,5 @@ def plot_section(problem: Problem, design: Design, pipe: str | None = None, ax: 
         axes.annotate(f"Ø{size.show(s.diameter[path[place]])}\n{slope}", middle, (0, -24), **text)
     axes.set(xlabel=f"Chainage ({units['length'].label})", ylabel=f"Level ({units['level'].label})")
     axes.margins(0.02, 0.14)
-    axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    axes.legend(ncols=5, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     return axes  # type: ignore[no-any-return]

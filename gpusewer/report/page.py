@@ -18,9 +18,17 @@ from gpusewer.model.design import Design
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import SHOWN
 from gpusewer.report.comparison import compare, gap_sentence
+from gpusewer.report.engine import engine_verdict, headline, sentences, water_levels, water_line
 from gpusewer.report.findings import Findings, verdict
 from gpusewer.report.geometry import bends, drawing, has_coordinates, path_to_outfall
-from gpusewer.report.schedules import Column, manhole_schedule, pipe_schedule, quantities, station_schedule
+from gpusewer.report.schedules import (
+    Column,
+    flood_schedule,
+    manhole_schedule,
+    pipe_schedule,
+    quantities,
+    station_schedule,
+)
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _SCRIPTS = ("tables.js", "plan-labels.js", "plan.js", "section.js", "main.js")
@@ -56,6 +64,20 @@ def _ground_between(s: Survey) -> dict[int, list[list[float]]]:
     return found
 
 
+def _highest_water(audit: Audit) -> dict[int, list[float]]:
+    """For each pipe that has them, the engine's levels at its ends."""
+    s = audit._survey
+    line = (water_line(s, water_levels(audit)) / SHOWN[s.problem.units]["level"].factor).round(3)
+    return {pipe: line[pipe].tolist() for pipe in np.flatnonzero(np.isfinite(line).all(axis=1)).tolist()}
+
+
+def _in_the_engine(audit: Audit) -> dict[str, Any] | None:
+    if not (found := engine_verdict(audit)):
+        return None
+    words = headline(found)
+    return {"verdict": found, "headline": words[0].upper() + words[1:], "sentences": sentences(audit, found)}
+
+
 def write_report(
     path: Path, audit: Audit, summary: dict[str, Any] | None = None, alternatives: Sequence[Design] = ()
 ) -> None:
@@ -74,6 +96,8 @@ def write_report(
         "manholes": _table(manhole_schedule(audit)),
         "quantities": _table(quantities(audit)),
         "stations": _table(station_schedule(audit)),
+        "floods": _table(flood_schedule(audit)),
+        "water": _highest_water(audit),
         "violations": _table(
             [
                 Column(key, title, [getattr(v, key) for v in audit.violations], decimals)
@@ -106,6 +130,7 @@ def write_report(
         audit=audit,
         findings=Findings.of(audit),
         verdict=verdict(audit),
+        engine=_in_the_engine(audit),
         summary=summary,
         gap=gap_sentence(summary["gap"], problem.layout) if summary else "",
         comparison=compare(problem) if summary else None,

@@ -12,6 +12,7 @@ from gpusewer.audit.check import Audit
 from gpusewer.audit.rules import limits
 from gpusewer.audit.survey import Survey
 from gpusewer.model.units import SHOWN
+from gpusewer.report.engine import water_levels
 
 _NEVER_BINDS = ("diameters_mm", "progressive_diameter", "junction", "no_pump")
 _DEPTH_BANDS = {"si": (1.5, 2, 3, 4, 6, 8), "us": (6, 8, 10, 15, 20, 25)}
@@ -88,6 +89,8 @@ def manhole_schedule(audit: Audit) -> list[Column]:
         "pump": s.pumped[pipe],
         "drop": np.isin(node, s.tree.down[s.dropped]),
     }
+    levels = water_levels(audit)
+    water = np.array([levels[nodes.names[each]] for each in node.tolist()] if levels else [])
     return [
         Column("node", "Node", [nodes.names[each] for each in node.tolist()]),
         Column("kind", "Kind", np.select(list(kinds.values()), list(kinds), "manhole").tolist()),
@@ -96,7 +99,21 @@ def manhole_schedule(audit: Audit) -> list[Column]:
         _measured(s, "invert", "Invert", nodes.ground[node] - bill.manhole_depth, "level"),
         _measured(s, "depth", "Depth", bill.manhole_depth, "level"),
         Column("cost", "Cost", bill.manhole_cost, 0),
+        *([_measured(s, "highest_water", "Highest water in SWMM", water, "level")] if levels else []),
     ]
+
+
+def flood_schedule(audit: Audit) -> list[Column]:
+    """The nodes that flood in the engine."""
+    s, floods = audit._survey, audit._engine.floods if audit._engine else ()
+    columns = [
+        Column("node", "Node", [flood.node for flood in floods]),
+        Column("part", "Part", ["designed" if flood.designed else "stays as it is" for flood in floods]),
+        _measured(s, "after", "With the design", np.array([flood.volume_m3 for flood in floods]), "volume"),
+    ]
+    if all(flood.before_m3 is not None for flood in floods):
+        columns.append(_measured(s, "before", "Before", np.array([flood.before_m3 for flood in floods]), "volume"))
+    return columns
 
 
 def station_schedule(audit: Audit) -> list[Column]:

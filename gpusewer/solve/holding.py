@@ -18,7 +18,7 @@ from gpusewer.solve.methods import Job
 
 
 def _not_checked(result: Result, cause: str) -> Result:
-    return replace(result, _audit=replace(result._audit, _engine=EngineVerdict.not_checked(cause)))
+    return replace(result, _audit=replace(result._audit, _engine=EngineVerdict._not_checked(cause)))
 
 
 def in_the_engine(job: Job, result: Result, wanted: bool) -> Result:

@@ -56,7 +56,7 @@ class _Importer:
     def _keep_side_exits(self) -> None:
         designed = set(self.designed)
         beside_kept = [arc for arc in self.designed if self.drainage.main[arc.ends[0]] not in designed]
-        self._keep("side exits of nodes that drain through a link which stays", beside_kept)
+        self._keep("side exits of nodes that are not designed", beside_kept)
         if not self.designed:
             reasons = some_of(reason for reason, arcs in self.kept.items() if arcs)
             raise InputError(

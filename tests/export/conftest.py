@@ -1,9 +1,6 @@
-import shutil
-
 import pytest
 
 import gpusewer
-from tests.support import needs
 from tests.support.problems import RISING, RULES, make_problem
 
 HOSTILE = ['=HYPERLINK("x")', "</script><img src=x onerror=alert(1)>", "a b;c", "A B;C", "[%%d^J\\P]", "@Bæk & 007"]
@@ -33,22 +30,3 @@ def awkward(tmp_path_factory):
     s = result._audit._survey
     assert s.pumped.any() and s.dropped.any() and s.lifted_out.any()
     return result
-
-
-@pytest.fixture
-def visit():
-    needs(
-        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"),
-        "Chromium",
-    )
-    from playwright.sync_api import sync_playwright
-
-    troubles = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": 1280, "height": 1000})
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("dialog", lambda dialog: troubles.append(dialog.message) or dialog.dismiss())
-        page.on("request", lambda request: request.is_navigation_request() or troubles.append(request.url))
-        yield lambda path: page.goto(path.as_uri()) and page
-    assert troubles == []

@@ -42,6 +42,7 @@ plan.colour("depth");
 pick(data.first);
 schedule("violations", data.violations, (row) => pickAndShow(pipe.pipe.indexOf(data.violations[0].cells[row])));
 schedule("stations", data.stations, (row) => pickAndShow(pipe.pipe.indexOf(data.stations[1].cells[row])));
+schedule("floods", data.floods);
 schedule("quantities", data.quantities);
 schedule("pipes", data.pipes, pickAndShow, broken);
 schedule("manholes", data.manholes);

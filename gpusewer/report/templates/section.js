@@ -23,7 +23,7 @@ function drawStrip(home, pipes, start) {
   for (const p of pipes) chainage.push(chainage[chainage.length - 1] + pipe.length[p]);
   const profiles = pipes.map(profile);
   const levels = profiles.flatMap((points, i) => points.flatMap(({ ground, invert }) => [ground, invert, invert + data.height[pipes[i]]]));
-  const [lowest, highest] = extent(levels), low = lowest - 0.08 * (highest - lowest);
+  const [lowest, highest] = extent([...levels, ...pipes.flatMap((p) => data.water[p] ?? [])]), low = lowest - 0.08 * (highest - lowest);
   const xs = chainage.map((c) => LEFT + 18 + (c - start) / (chainage[pipes.length] - start || 1) * (RIGHT - LEFT - 36));
   const y = (level) => FOOT - (level - low) / (highest - low) * (FOOT - TOP);
   const line = (x1, y1, x2, y2, stroke) => add(svg, "line", "", { x1, y1, x2, y2, stroke });
@@ -64,6 +64,13 @@ function drawStrip(home, pipes, start) {
       write(row ? size < 7 ? "" : text : shortened(text, room), along(i, 0.5), rows[PIPE_ROW + row] + 13, row ? { "font-size": size } : {});
     });
   });
+
+  // The engine's highest water. It steps where a pipe falls into a manhole, or is pumped out of one.
+  const water = pipes.flatMap((p, i) => (data.water[p] ?? []).map((level, end) => [xs[i + end], y(level)]));
+  if (water.length) {
+    const style = { fill: "none", stroke: "#0b4fd1", "stroke-width": 1.6, "stroke-dasharray": "6 3", class: "highest-water" };
+    add(svg, "polyline", "", { points: water.join(" "), ...style });
+  }
 
   let written = -Infinity;
   nodes.forEach((node, i) => {
