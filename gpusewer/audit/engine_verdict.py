@@ -47,6 +47,7 @@ class EngineVerdict:
     events: str = ""  # the periods that were run, if not the whole simulation
     runs: int = 0
     corrections: tuple[str, ...] = ()  # in words
+    options: dict[str, str] = field(default_factory=dict)  # of the engine, where the export sets its own
     uncorrected_cost: float | None = None
     design_digest: str = ""  # of what was run, to tell whether a stored result was edited since
 

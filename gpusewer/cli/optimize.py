@@ -78,7 +78,7 @@ def optimize(
         say(f"Saved in {out}. Open {out / 'report.html'} for the plan and long sections.")
     if engine and result.engine and not result.engine.holds:
         hint = " --no-engine skips that check." * (result.engine.status == "not checked")
-        tell(f"The result was saved, but it is not shown to hold in SWMM. {' '.join(result.engine.causes)}{hint}")
+        tell("\n".join(["The result was saved, but it is not shown to hold in SWMM." + hint, *result.engine.causes]))
         raise Exit(1)
 
 

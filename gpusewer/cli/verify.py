@@ -53,6 +53,7 @@ def verify(
         elsewhere = some_of(f"{name} ({volume:,.1f} m³)" for name, volume in found.flooded_elsewhere.items())
         facts = {
             "model": "the edited source, with its own loads" if found.model == "source" else "steady design flows",
+            "changed options": ", ".join(f"{name} {value}" for name, value in found.options.items()),
             "only these events": found.events,
             "flooded nodes": some_of(found.flooded) or "none",
             "flooding at what stays": elsewhere,

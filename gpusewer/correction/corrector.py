@@ -21,12 +21,14 @@ from gpusewer.sizing.tight_spots import fit_between_levels
 
 _FLOW_MARGIN = 1.03  # a pipe that is no longer an obstacle draws a little more
 _FLOW_DECIMALS = 7  # of m³/s
+_CALM_CONTINUITY_PERCENT = 5.0
 _COURANT = 0.5
 _LEAST_STEP_DIVISOR, _MOST_STEP_DIVISOR = 3, 10  # a run takes so many times as long
 _SURGE_SECONDS = 900.0
 _FLATTEST = 1e-3  # the slope to which a pipe may be raised
 _AIR = 0.15  # m between the water and the crown of a raised pipe, for each time that its manhole has failed
 _MOST_RAISINGS = 2
+_SIZE_TOLERANCE = 1e-6  # m
 
 
 class Corrector:
@@ -41,11 +43,16 @@ class Corrector:
         if not problem.engine.start_levels and _fails_by_its_start(trial):
             return replace(problem, engine=replace(problem.engine, start_levels=trial.outfall_start_levels))
         if not trial.run.is_sound:
-            return _with_shorter_step(problem, trial) or with_slot(problem)
+            restored = self._with_former_sizes(problem, trial, Backwater(trial).failing)
+            return restored or _with_damping(problem, trial) or _with_shorter_step(problem, trial) or with_slot(problem)
+        oscillates = abs(trial.run.continuity_percent) > _CALM_CONTINUITY_PERCENT and trial.too_full
+        if oscillates and (damped := _with_damping(problem, trial)):
+            return damped
         problem = self._with_engine_flows(problem, trial)
         if trial.too_full:
             water = Backwater(trial)
             self.failures += water.failing
+            problem = self._with_former_sizes(problem, trial, water.jolted & (self.failures > 1)) or problem
             problem, relieved = self._with_higher_arrivals(problem, water)
             problem = self._with_lower_water(problem, Enlarger(water, water.failing & ~relieved, self.failures))
         return None if _same(problem, old) else problem
@@ -65,6 +72,23 @@ class Corrector:
                 return fitted
             raised &= ~_to_blame(tree, stuck, raised)
         return problem
+
+    def _with_former_sizes(self, problem: Problem, trial: Trial, pipes: np.ndarray) -> Problem | None:
+        """A manhole's only room in the engine is that of its pipes, so a sudden flow can need the old, larger one."""
+        if self.existing is None:
+            return None
+        s, catalogue = trial.survey, problem.rules.catalogue
+        by_name = dict(zip(self.existing.pipes, self.existing.diameter.tolist(), strict=True))
+        former = np.array([by_name.get(name, 0.0) for name in s.tree.names])
+        sizes = catalogue[np.maximum(np.searchsorted(catalogue, former + _SIZE_TOLERANCE) - 1, 0)]
+        grown = pipes & (sizes > np.fmax(s.diameter, problem.links.min_diameter) + _SIZE_TOLERANCE)
+        while grown.any():
+            links = replace(problem.links, min_diameter=np.where(grown, sizes, problem.links.min_diameter))
+            fitted, stuck = fit_between_levels(replace(problem, links=links), self.existing, self.backend)
+            if not len(stuck):
+                return fitted
+            grown &= ~_to_blame(s.tree, stuck, grown)
+        return None
 
     def _with_higher_arrivals(self, problem: Problem, water: Backwater) -> tuple[Problem, np.ndarray]:
         """A manhole takes no jolt while one of its pipes ends above the water. Returns those that get such a pipe."""
@@ -117,10 +141,19 @@ def _least_cover(s: Survey) -> np.ndarray:
     return s.problem.rules.min_cover(D=s.diameter, Q=s.flow)
 
 
+def _with_damping(problem: Problem, trial: Trial) -> Problem | None:
+    """The engine's default, for a model that has switched it off. Without it flow near the critical depth oscillates."""
+    if problem.engine.inertial_damping or trial.model.file.option("INERTIAL_DAMPING", "PARTIAL") != "NONE":
+        return None
+    return replace(problem, engine=replace(problem.engine, inertial_damping="PARTIAL"))
+
+
 def _with_shorter_step(problem: Problem, trial: Trial) -> Problem | None:
     """Towards the time that a wave takes through a pipe. None where a step that short has been tried."""
     s, old = trial.survey, trial.run.mean_step
     crossing = float((s.tree.length / (s.velocity + np.sqrt(GRAVITY * s.diameter))).min())
+    if trial.model.has_variable_step:  # then the engine keeps within that time by itself
+        crossing = np.inf
     if problem.engine.routing_step and old <= crossing:
         return None
     step = np.clip(_COURANT * crossing, old / _MOST_STEP_DIVISOR, old / _LEAST_STEP_DIVISOR)

@@ -19,7 +19,7 @@ from gpusewer.swmm.storage import ponds_and_tanks
 
 _PIPE_CORRECTIONS = {
     "design_flow": "a larger design flow",
-    "min_diameter": "a least size, against backwater",
+    "min_diameter": "a least size, against backwater or surges",
     "min_invert_down": "a higher end, above the backwater",
 }
 
@@ -91,6 +91,8 @@ def _corrections(first: Problem, trial: Trial) -> tuple[str, ...]:
     if s.problem.engine.routing_step != first.engine.routing_step:
         step = s.problem.engine.routing_step
         found.append(f"The export has a ROUTING_STEP of {step:g} s, since the engine was unstable with a longer one.")
+    if s.problem.engine.inertial_damping != first.engine.inertial_damping:
+        found.append("The export has INERTIAL_DAMPING PARTIAL, the engine's default, since flows oscillated with NONE.")
     if s.problem.engine.surcharge_method != first.engine.surcharge_method:
         found.append(
             "The export has SURCHARGE_METHOD SLOT. With the engine's default method, which takes water in full pipes as"
@@ -121,5 +123,6 @@ def verdict_of(trial: Trial, before: Run | None, first: Problem, exhausted: bool
         water_levels_m=trial.water_levels,
         continuity_percent=round(run.continuity_percent, 3),
         corrections=_corrections(first, trial),
+        options=s.problem.engine.options,
         design_digest=design_digest(s),
     )

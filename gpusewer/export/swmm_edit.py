@@ -172,10 +172,8 @@ class _Editor:
         for pipe, roughness in enumerate(manning_n(s).tolist()):
             ends = at[tree.up[pipe]], wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]
             self.edit_conduit(pipe, self.station(pipe, ends[1]) if s.main[pipe] else ends, roughness)
-        if step := s.problem.engine.routing_step:
-            self.file.set_option("ROUTING_STEP", f"{step:g}")
-        if method := s.problem.engine.surcharge_method:
-            self.file.set_option("SURCHARGE_METHOD", method)
+        for name, value in s.problem.engine.options.items():
+            self.file.set_option(name, value)
 
 
 def edited_model(s: Survey) -> Bundle:

@@ -49,6 +49,7 @@ class Verification:
     flooded_m3: dict[str, float] = field(default_factory=dict)  # at each designed manhole
     flooded_elsewhere: dict[str, float] = field(default_factory=dict)  # m³ at each node that stays
     events: str = ""  # the periods that were run, if not the whole simulation
+    options: dict[str, str] = field(default_factory=dict)  # of the engine, where the export sets its own
     water_levels_m: dict[str, float] = field(default_factory=dict)  # the highest at each of the problem's nodes
 
     def as_verdict(self, is_from_swmm: bool) -> EngineVerdict:
@@ -63,6 +64,7 @@ class Verification:
             status="fails" if not self.passed else "not checked" if stands_in else "holds",
             causes=tuple(found),
             floods=tuple(sorted(floods, key=lambda flood: -flood.volume_m3)),
+            options=self.options,
             water_levels_m=self.water_levels_m,
         )
 
@@ -115,6 +117,7 @@ def _under_own_loads(s: Survey, whole: bool) -> Verification:
             if run.nodes[key].flooded and node not in designed
         },
         events=str(events or ""),
+        options=s.problem.engine.options,
         water_levels_m=trial.water_levels,
     )
 

@@ -23,7 +23,7 @@ KEYS_OF_FORMAT_2 = {
         "hazen_williams_c",
     ),
     "cost": ("rising_main",),
-    "engine": ("min_freeboard", "routing_step", "surcharge_method", "start_levels"),
+    "engine": ("min_freeboard", "routing_step", "surcharge_method", "inertial_damping", "start_levels"),
 }
 _MAIN_SIZES = (80, 100, 125, 150, 200, 250, 300, 350, 400, 500, 600, 700, 800, 1000, 1200, 1500, 2000)  # mm
 
@@ -106,6 +106,7 @@ class EngineKeys(Section):
     min_freeboard: AtLeastZero = 0.0
     routing_step: AboveZero | None = None
     surcharge_method: Literal["SLOT", "EXTRAN"] | None = None
+    inertial_damping: Literal["NONE", "PARTIAL", "FULL"] | None = None
     start_levels: dict[str, float] = {}
 
 

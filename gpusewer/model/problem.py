@@ -165,8 +165,19 @@ class EngineRules:
     # In the export these take the place of the model's own options.
     routing_step: float | None = None  # s
     surcharge_method: str | None = None
+    inertial_damping: str | None = None
     # m, by the name of an outfall. In the export, the manholes that its water reaches start with that level.
     start_levels: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def options(self) -> dict[str, str]:
+        """Those that are set, as rows of [OPTIONS]."""
+        options = {
+            "ROUTING_STEP": self.routing_step and f"{self.routing_step:g}",
+            "SURCHARGE_METHOD": self.surcharge_method,
+            "INERTIAL_DAMPING": self.inertial_damping,
+        }
+        return {name: value for name, value in options.items() if value}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -28,7 +28,8 @@ def engine_verdict(audit: Audit) -> EngineVerdict | None:
 
 
 def headline(verdict: EngineVerdict) -> str:
-    return _HEADLINES[verdict.status]
+    options = " and ".join(f"{name} {value}" for name, value in verdict.options.items())
+    return _HEADLINES[verdict.status] + (f", with {options}" if options else "")
 
 
 def _volume(cubic_metres: float, unit: Unit) -> str:

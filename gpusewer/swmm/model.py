@@ -110,6 +110,11 @@ class Model:
             if row.key in self.links:
                 self.links[row.key].losses = row
 
+    @property
+    def has_variable_step(self) -> bool:
+        given = [row for row in self.file.sections["OPTION"] if row.key == "VARIABLE_STEP"]
+        return not given or given[-1].number(1, "factor", 0) > 0
+
     def length_text(self, metres: float) -> str:
         return np.format_float_positional(round(metres / self.length_unit, 6) + 0.0, trim="-")
 

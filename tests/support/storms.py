@@ -90,7 +90,7 @@ def storm_sections(seed, loops=True, tide=True, pond=True, side=None):
 
 
 def engine_report(path):
-    """Runs the file as a user would, and reads the report: the volume in m³ or gallons × 1000 at each flooded node."""
+    """Runs the file as a user would, and reads the report: the volume in m³ at each flooded node."""
     code = "import sys; from swmm.toolkit import solver; solver.swmm_run(sys.argv[1], 'run.rpt', 'run.out')"
     done = subprocess.run([sys.executable, "-c", code, path.name], cwd=path.parent, capture_output=True, check=False)
     text = (path.parent / "run.rpt").read_text(encoding="latin-1")
@@ -99,4 +99,5 @@ def engine_report(path):
     rows = [row.split() for row in table.splitlines() if re.search(r"\d\d:\d\d", row)]
     assert rows or "No nodes were flooded" in table
     continuity = float(re.search(r"Flow Routing Continuity.*?Error \(%\) \.+ +(\S+)", text, re.DOTALL)[1])
-    return SimpleNamespace(flooded={row[0]: 1000 * float(row[5]) for row in rows}, continuity=continuity, text=text)
+    unit = 3785.41 if "10^6 gal" in table else 1000
+    return SimpleNamespace(flooded={row[0]: unit * float(row[5]) for row in rows}, continuity=continuity, text=text)
