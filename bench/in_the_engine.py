@@ -41,6 +41,11 @@ class Outcome:
 
     @property
     def in_runs(self) -> float:
+        """All that the loop adds, but for its sizing."""
+        return self.summary["engine"]["seconds"] / self.run_seconds
+
+    @property
+    def in_runs_with_sizing(self) -> float:
         return (self.seconds - self.sizing_seconds) / self.run_seconds
 
     @property
@@ -93,12 +98,15 @@ def flooding(volumes: dict[str, float]) -> str:
 
 def show(outcomes: dict[str, Outcome]) -> None:
     print("| model | pipes | exit | flooded before: nodes, m³ | after | of them designed | new pumps ", end="")
-    print("| deepest manhole, m: before, after | cost | of it for corrections | runs | `optimize`, s | in runs |")
-    print("| --- |" + " --: |" * 12)
+    print(
+        "| deepest manhole, m: before, after | cost | of it for corrections | runs | `optimize`, s | loop ÷ one run | with its sizing |"
+    )
+    print("| --- |" + " --: |" * 13)
     for name, each in outcomes.items():
         floods = f"{flooding(each.before)} | {flooding(each.after)} | {len(each.flooded_manholes)}"
         built = f"{each.new_pumps} | {each.deepest_before:.1f}, {each.deepest:.1f} | {each.summary['cost']:,.0f}"
         effort = f"{each.summary['engine']['runs']} | {each.seconds:.1f} | {each.in_runs:.1f}"
+        effort += f" | {each.in_runs_with_sizing:.1f}"
         print(f"| {name} | {each.pipes} | {each.status} | {floods} | {built} | {each.correction:.1%} | {effort} |")
     for name, each in outcomes.items():
         for cause in each.summary["engine"]["causes"]:
@@ -135,7 +143,8 @@ def storms(seeds: range, scratch: Path) -> None:
     figures = {
         "corrections, %": [100 * each.correction for each in found],
         "runs": [each.summary["engine"]["runs"] for each in found],
-        "in runs": [each.in_runs for each in found],
+        "loop ÷ one run": [each.in_runs for each in found],
+        "with its sizing": [each.in_runs_with_sizing for each in found],
     }
     for what, values in figures.items():
         print(f"{what}: median {np.median(values):.1f}, mean {np.mean(values):.1f}, most {max(values):.1f}")

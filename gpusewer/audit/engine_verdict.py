@@ -46,6 +46,7 @@ class EngineVerdict:
     continuity_percent: float | None = None
     events: str = ""  # the periods that were run, if not the whole simulation
     runs: int = 0
+    seconds: float = 0.0  # for the runs and the corrections, without the sizing between them
     corrections: tuple[str, ...] = ()  # in words
     options: dict[str, str] = field(default_factory=dict)  # of the engine, where the export sets its own
     uncorrected_cost: float | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from gpusewer.swmm.engine import Events, Order, require_engine, started
 from gpusewer.swmm.events import governing_events
 from gpusewer.swmm.run import Run
 
-MOST_ROUNDS = 8
+MOST_ROUNDS = 7
 _SPARE_ROUNDS = 2  # after the last resort
 _MOST_ROUNDS_WITHOUT_FLOODING = 3  # to relieve pipes that are only too full
 _DEAR = 1.1  # times the cost of a design that only jolts
@@ -49,7 +50,8 @@ class _Round:
 class _Loop:
     def __init__(self, first: Sizing, size: Sizer, backend: Backend) -> None:
         assert first.best
-        self.first, self.size, self.backend = first, size, backend
+        self.first, self._size, self.backend = first, size, backend
+        self.started, self.sizing_seconds = time.perf_counter(), 0.0
         self.problem = first.best.audit._survey.problem
         self.rounds: list[_Round] = []
         self.events: Events | None = None
@@ -70,6 +72,12 @@ class _Loop:
                 self.before = before if before.is_finite else None
             except InputError:  # the design may have mended what the engine refuses
                 self.before = None
+
+    def size(self, problem: Problem) -> Sizing:
+        started = time.perf_counter()
+        sizing = self._size(problem)
+        self.sizing_seconds += time.perf_counter() - started
+        return sizing
 
     def _try(self, sizing: Sizing) -> None:
         assert sizing.best
@@ -121,6 +129,7 @@ class _Loop:
             causes=verdict.causes + (broken_off,) * bool(broken_off and not verdict.holds),
             corrections=verdict.corrections + self._price_of_jolts(best),
             runs=len(self.rounds) + (self.before is not None),
+            seconds=time.perf_counter() - self.started - self.sizing_seconds,
             events=str(self.events or ""),
             uncorrected_cost=self.rounds[0].cost if verdict.corrections else None,
         )
