@@ -106,8 +106,11 @@ def _levels(corridor: Corridor, choices: Choices) -> list[Levels]:
     return [highest_levels(corridor, choices.size, choices.pumped, choices.start)] if choices.total < np.inf else []
 
 
-def size_exactly(tree: Tree, backend: Backend, bounded: bool = True) -> Sizing:
-    """Without `bounded` there is no bound, and no time is spent on a gap that only a bound would show."""
+def size_exactly(tree: Tree, backend: Backend, bounded: bool = True, thorough: bool = True) -> Sizing:
+    """Without `bounded` there is no bound, and no time is spent on a gap that only a bound would show.
+
+    Without `thorough` a few pipes get no more effort than many.
+    """
     if Stations.of(tree).impossible.any():
         return Sizing(None, np.inf)
     if not len(tree.gravity):
@@ -120,7 +123,7 @@ def size_exactly(tree: Tree, backend: Backend, bounded: bool = True) -> Sizing:
     limits_drops = bool(np.isfinite(tree.problem.rules.max_drop))
     if bounded:
         usual = _GAP_WITH_MAX_DROP if limits_drops else _GAP
-        doubtful = sizing.gap_exceeds(_GAP_WITH_FEW_PIPES if len(tree) <= _FEW_PIPES else usual)
+        doubtful = sizing.gap_exceeds(_GAP_WITH_FEW_PIPES if thorough and len(tree) <= _FEW_PIPES else usual)
     else:
         doubtful = sizing.best is None or limits_drops
     if sizing.best is None:

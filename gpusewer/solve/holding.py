@@ -33,7 +33,7 @@ def in_the_engine(job: Job, result: Result, wanted: bool) -> Result:
         return _not_checked(result, "Only a fixed layout is run there; gpusewer verify runs any.")
 
     def size(problem: Problem) -> Sizing:
-        sizing = size_exactly(Tree.fixed(problem), job.host)
+        sizing = size_exactly(Tree.fixed(problem), job.host, thorough=False)
         if not sizing.best or not job.settings.round_mm:
             return sizing
         try:

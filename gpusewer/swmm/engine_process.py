@@ -13,7 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from swmm.toolkit import solver
-from swmm.toolkit.shared_enum import LinkResult, NodeResult, ObjectType, SimSetting, TimeProperty
+
+# The toolkit's codes. To import its enums takes as long as to run a small model.
+NODE, LINK = 2, 3
+NODE_HEAD = 6
+LINK_FLOW, LINK_DEPTH = 0, 1
+ROUTE_STEP = 0
+START_DATE, END_DATE = 0, 1
 
 DAY = 86400.0  # s
 _ENGINE_EPOCH = datetime(1899, 12, 30)
@@ -23,12 +29,12 @@ _STEADY_SAMPLES, _STEADY_SHARE = 3, 1e-3
 _STEADY_BALANCE_PERCENT = 1.0  # the error of its start must have faded to this
 
 
-def _names(kind: ObjectType) -> list[str]:
+def _names(kind: int) -> list[str]:
     names = (solver.project_get_id(kind, index) for index in range(solver.project_get_count(kind)))
     return [name.encode("utf-8", "surrogateescape").upper().hex() for name in names]
 
 
-def _moment(which: TimeProperty) -> datetime:
+def _moment(which: int) -> datetime:
     return datetime(*solver.simulation_get_datetime(which))
 
 
@@ -36,7 +42,7 @@ class _Samples:
     """What is noted as the run goes."""
 
     def __init__(self, watched: list[str]) -> None:
-        index = {name: place for place, name in enumerate(_names(ObjectType.NODE))}
+        index = {name: place for place, name in enumerate(_names(NODE))}
         self.nodes = {name: index[name] for name in watched}
         self.levels: dict[str, list[float]] = {name: [] for name in watched}
         self.seconds: list[float] = []
@@ -48,13 +54,13 @@ class _Samples:
     def take(self, seconds: float) -> None:
         self.seconds.append(seconds)
         for name, index in self.nodes.items():
-            self.levels[name].append(solver.node_get_result(index, NodeResult.HEAD))
+            self.levels[name].append(solver.node_get_result(index, NODE_HEAD))
         totals = solver.system_get_routing_totals()
         self.volume_in.append(totals.dwInflow + totals.wwInflow + totals.gwInflow + totals.iiInflow + totals.exInflow)
 
     def is_steady(self) -> bool:
-        links = range(solver.project_get_count(ObjectType.LINK))
-        before, self._flows = self._flows, [solver.link_get_result(link, LinkResult.FLOW) for link in links]
+        links = range(solver.project_get_count(LINK))
+        before, self._flows = self._flows, [solver.link_get_result(link, LINK_FLOW) for link in links]
         calm = before and all(
             abs(new - old) <= _STEADY_SHARE * abs(old) + 1e-3 for old, new in zip(before, self._flows, strict=True)
         )
@@ -105,8 +111,8 @@ def _link(index: int) -> dict[str, float]:
         "peak_flow": stats.maxFlow,
         "peak_depth": stats.maxDepth,
         "peak_velocity": stats.maxVeloc,
-        "flow": solver.link_get_result(index, LinkResult.FLOW),
-        "depth": solver.link_get_result(index, LinkResult.DEPTH),
+        "flow": solver.link_get_result(index, LINK_FLOW),
+        "depth": solver.link_get_result(index, LINK_DEPTH),
     }
 
 
@@ -115,15 +121,15 @@ def main() -> None:
     request = json.loads(Path("request.json").read_text())
     try:
         solver.swmm_open("model.inp", "model.rpt", "model.out")
-        start = _moment(TimeProperty.START_DATE)
+        start = _moment(START_DATE)
         # Between events the engine only leaps ahead while it saves results.
         solver.swmm_start(1 if request["stop_second"] else 0)
-        samples = _simulate(request, (_moment(TimeProperty.END_DATE) - start).total_seconds())
+        samples = _simulate(request, (_moment(END_DATE) - start).total_seconds())
         results = {
             "start": start.isoformat(),
-            "mean_step": min(samples.mean_step, solver.simulation_get_parameter(SimSetting.ROUTE_STEP)),
-            "nodes": {name: _node(index, start) for index, name in enumerate(_names(ObjectType.NODE))},
-            "links": {name: _link(index) for index, name in enumerate(_names(ObjectType.LINK))},
+            "mean_step": min(samples.mean_step, solver.simulation_get_parameter(ROUTE_STEP)),
+            "nodes": {name: _node(index, start) for index, name in enumerate(_names(NODE))},
+            "links": {name: _link(index) for index, name in enumerate(_names(LINK))},
             "seconds": samples.seconds,
             "levels": samples.levels,
             "volume_in": samples.volume_in,

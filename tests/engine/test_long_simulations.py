@@ -120,3 +120,19 @@ def test_a_steady_run_stops_once_it_is_steady(compiler):
     assert [link.last_depth for link in early.links.values()] == pytest.approx(
         [link.last_depth for link in whole.links.values()], abs=1e-3
     )
+
+
+def test_the_codes_are_the_toolkits():
+    from swmm.toolkit.shared_enum import LinkResult, NodeResult, ObjectType, SimSetting, TimeProperty
+
+    from gpusewer.swmm import engine_process as ours
+
+    codes = {
+        ObjectType: {"NODE": ours.NODE, "LINK": ours.LINK},
+        NodeResult: {"HEAD": ours.NODE_HEAD},
+        LinkResult: {"FLOW": ours.LINK_FLOW, "DEPTH": ours.LINK_DEPTH},
+        SimSetting: {"ROUTE_STEP": ours.ROUTE_STEP},
+        TimeProperty: {"START_DATE": ours.START_DATE, "END_DATE": ours.END_DATE},
+    }
+    for kind, names in codes.items():
+        assert {name: kind[name].value for name in names} == names
