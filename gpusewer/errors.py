@@ -5,8 +5,11 @@ from __future__ import annotations
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
+from typing import Any
+
+_MOST_FAULTS = 200
 
 
 class GpusewerError(Exception):
@@ -31,6 +34,28 @@ class NoDesignError(GpusewerError):
 
 class InputWarning(UserWarning):
     """Something was assumed or left out while reading."""
+
+
+class Remark(str):
+    """A sentence about some places, which the page of `init` marks."""
+
+    nodes: tuple[str, ...]
+    links: tuple[str, ...]
+    shapes: tuple[Any, ...]  # points and lines that are no part of the problem, each as rows of x and y in m
+
+    def __new__(
+        cls, text: str, nodes: Iterable[str] = (), links: Iterable[str] = (), shapes: Iterable[Any] = ()
+    ) -> Remark:
+        remark = super().__new__(cls, text)
+        remark.nodes, remark.links, remark.shapes = tuple(nodes), tuple(links), tuple(shapes)
+        return remark
+
+
+def refuse_all(faults: Sequence[str], advice: str = "") -> None:
+    """Raises one error that lists them, if there are any."""
+    lines = [*faults[:_MOST_FAULTS], *[f"and {len(faults) - _MOST_FAULTS:,} more"] * (len(faults) > _MOST_FAULTS)]
+    if lines:
+        raise InputError("\n".join(lines + [advice] * bool(advice)))
 
 
 def note(message: str) -> None:

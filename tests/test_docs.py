@@ -12,7 +12,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("block", blocks("sources.md", "console") + blocks("swmm.md", "console"), ids=["tables", "gis", "swmm"])
+@pytest.mark.parametrize(
+    "block", blocks("sources.md", "console") + blocks("swmm.md", "console"), ids=["tables", "gis", "swmm"]
+)
 def test_walk_throughs(tmp_path, monkeypatch, cli, block):
     shutil.copytree(ROOT / "docs" / "samples", tmp_path / "docs" / "samples")
     monkeypatch.chdir(tmp_path)

@@ -52,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
             tell(f"Note: {message}")
 
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a library's own are for us, and the tests make errors of them
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_note
         try:

@@ -9,6 +9,8 @@ from typer import Argument, Option
 
 from gpusewer.cli.output import progress_bar, say
 
+_LAYER = "[FILE:]LAYER"
+
 
 def init(
     source: Annotated[
@@ -20,7 +22,27 @@ def init(
     ] = "default",
     layout: Annotated[str | None, Option(help="fixed, all-links or spanning-tree.")] = None,
     inflow_lps: Annotated[float | None, Option(min=0, help="Add this mean flow at every manhole.")] = None,
-    flows: Annotated[str, Option(help="For SWMM: dry (dry-weather flows), engine (peaks of a run) or auto.")] = "auto",
+    flows: Annotated[
+        str,
+        Option(
+            help="For SWMM: dry (dry-weather flows), engine (peaks of a run) or auto. For sheets, what their loads are: own,"
+            " running, own-peak or running-peak."
+        ),
+    ] = "auto",
+    units: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[KIND=]UNIT",
+            help="Of figures that name none: m or ft; or for one kind, as in level=ft. The kinds: length, level, coordinates,"
+            " terrain, diameter, flow, area.",
+        ),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="MEANING=HEADER", help='Names a column, as in "length_ft=Run", from=C:C or ignore=Notes.'),
+    ] = None,
+    no_data: Annotated[list[float] | None, Option(help="A value that means that none is given.")] = None,
+    trust_values: Annotated[bool, Option("--trust-values", help="Take values that look absurd.")] = False,
     keep: Annotated[
         list[str] | None, Option(metavar="NAME", help="For SWMM: a conduit or a node that stays as it is.")
     ] = None,
@@ -31,9 +53,20 @@ def init(
     pumps: Annotated[
         bool | None, Option(help="Allow new pumps. By default, for any source but a SWMM model.", show_default=False)
     ] = None,
-    terrain: Annotated[Path | None, Option(help="For GIS: a raster of ground levels.")] = None,
-    buildings: Annotated[Path | None, Option(help="For streets: points or outlines.")] = None,
-    outfall: Annotated[list[str] | None, Option(help="A node's name; for streets, X,Y or a file of points.")] = None,
+    pipes: Annotated[str | None, Option(metavar=_LAYER, help="The layer or the sheet that holds the pipes.")] = None,
+    manholes: Annotated[str | None, Option(metavar=_LAYER, help="The one that holds the manholes.")] = None,
+    streets: Annotated[str | None, Option(metavar=_LAYER, help="The layer that holds the streets.")] = None,
+    buildings: Annotated[str | None, Option(metavar=_LAYER, help='For streets: points or outlines, or "none".')] = None,
+    boundary: Annotated[
+        str | None, Option(metavar=_LAYER, help="For streets: the area to serve. Also as WEST,SOUTH,EAST,NORTH.")
+    ] = None,
+    along: Annotated[
+        list[str] | None, Option(metavar="KIND", help="For streets: lay sewers along this kind too, such as track.")
+    ] = None,
+    terrain: Annotated[
+        list[Path] | None, Option(help="For GIS: a raster of ground levels. Repeat it for tiles, or name their folder.")
+    ] = None,
+    outfall: Annotated[list[str] | None, Option(help="A node's name; for streets, X,Y or a layer of points.")] = None,
     people: Annotated[float, Option(min=0, help="In a building that states no population.")] = 4.0,
     snap: Annotated[float, Option(min=0.001, help="For GIS: join ends that are this near, in m.")] = 2.0,
     text_encoding: Annotated[str | None, Option(help="Of text files, where it cannot be told.")] = None,
@@ -43,6 +76,7 @@ def init(
     from gpusewer.io.table import Dialect
     from gpusewer.sources import create_problem
     from gpusewer.sources.draft import Request
+    from gpusewer.sources.page import PAGE_FILE
     from gpusewer.sources.presets import load_preset
 
     request = Request(
@@ -50,12 +84,20 @@ def init(
         layout=layout,
         inflow_lps=inflow_lps,
         flows=flows,
-        terrain=terrain,
+        terrain=tuple(terrain or ()),
+        streets=streets,
+        pipes=pipes,
+        manholes=manholes,
+        boundary=boundary,
+        along=tuple(along or ()),
+        units=tuple(units or ()),
+        columns=tuple(column or ()),
+        trust_values=trust_values,
         buildings=buildings,
         outfalls=tuple(outfall or ()),
         people=people,
         snap=snap,
-        dialect=Dialect(text_encoding, decimal),
+        dialect=Dialect(text_encoding, decimal, no_data=tuple(no_data or ())),
         keep=tuple(keep or ()),
         redesign=tuple(redesign or ()),
         pumps=pumps,
@@ -66,4 +108,5 @@ def init(
         say(f"{title}:")
         for line in lines or ["Nothing."]:
             say(f"  - {line}")
+    say(f"Open {out / PAGE_FILE} to see what was read.")
     say(f'Wrote {out / "problem.toml"}. Read its rules and prices, then run: gpusewer optimize "{out}"')

@@ -23,6 +23,20 @@ class Column:
     required: bool = False
     units: dict[str, float] = field(default_factory=dict)
     least: float = float("-inf")
+    marks_a_row: bool = False  # it is not required, but a row without it may be a total or a note
+    # For `init`, which reads other people's files:
+    may_be_cut: bool = False  # its name may have been cut to ten letters, and --column can name it
+    named: tuple[str, ...] = ()  # the headers that the user says it has
+    named_place: int | None = None  # or the place
+    named_factor: float | None = None  # to SI, if the user names its unit too
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.named) or self.named_place is not None
+
+    @property
+    def is_load(self) -> bool:
+        return self.units in (FLOW, AREA) or "population" in self.header
 
     @property
     def key(self) -> str:
@@ -41,6 +55,10 @@ class Column:
             for unit, factor in self.units.items():
                 found.setdefault(name + unit, (rank, factor))
                 found.setdefault(f"{name}in{unit}", (rank, factor))
+        for header in self.named:
+            found |= {compact(header) + unit: (-1, self.named_factor or factor) for unit, factor in self.units.items()}
+            stated = self.named_factor or found.get(compact(header), (0, None if self.units else 1.0))[1]
+            found[compact(header)] = (-1, stated)
         return found
 
 

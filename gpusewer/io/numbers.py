@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_STATION = re.compile(r"(?i)(?:sta\.?|ch\.?)?\s*(\d{1,6})\+(\d{2,3})([.,]\d+)?")
+_WITH_UNIT = re.compile(r"(?i)(dn|[ø⌀∅φ])?\s*([+-]?[\d.,]*\d)\s*((?:\D.{0,10}?)??)\s*(?:[ø⌀∅]|dia\.?)?")
+_MARKS = {'"': "in", "”": "in", "′′": "in", "''": "in", "'": "ft", "’": "ft", "′": "ft"}
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -20,6 +24,26 @@ def tidy(cell: str) -> str:
     if cell.isascii() and " " not in cell and "'" not in cell:
         return cell
     return _SPACES.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'"))
+
+
+def figure_and_unit(cell: str, units: Mapping[str, float]) -> tuple[str, float]:
+    """Takes 8", DN200, Ø300, 85 m and the station 12+50 apart. The factor to SI is NaN where the cell names no unit."""
+    cell = tidy(cell)
+    if not units or (cell[:1].isdigit() and cell[-1].isdigit() and "+" not in cell):
+        return cell, math.nan
+    if "m" in units and (station := _STATION.fullmatch(cell)):
+        return str(int(station[1] + station[2])) + (station[3] or ""), math.nan
+    if not (found := _WITH_UNIT.fullmatch(cell)):
+        return cell, math.nan
+    sign, figure, suffix = found.groups()
+    word = (
+        _MARKS.get(suffix)
+        or re.sub(r"[\W_]+", "", suffix.casefold())
+        or ("mm" if sign and sign.upper() == "DN" else "")
+    )
+    if (suffix and word not in units) or (sign and "m" not in units):
+        return cell, math.nan
+    return figure, units.get(word, math.nan)
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:

@@ -1,47 +1,36 @@
-"""Gives a grid's columns their meaning: finds the header, converts units, and reads names, flags and numbers."""
+"""Gives a grid's columns their meaning, and reads their names, flags and numbers in SI."""
 
 from __future__ import annotations
 
 import datetime
 import math
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from gpusewer.errors import InputError, did_you_mean, note, some_of
+from gpusewer.errors import InputError, Remark, did_you_mean, note, refuse_all, some_of
 from gpusewer.io import numbers
+from gpusewer.io.cells import FALSE, NOT_GIVEN, TRUE, clean_text
 from gpusewer.io.columns import Column, compact
-from gpusewer.io.grids import HEADER_ROWS, Grid, read_grids, unguard
-from gpusewer.model.units import AREA, FLOW, FOOT, LENGTH
+from gpusewer.io.extra_rows import NumberedRow, split_rows
+from gpusewer.io.grids import MAX_ROWS, Grid, read_grids, unguard
+from gpusewer.io.headers import (
+    REQUIRED_FIT,
+    find_header,
+    header_fit,
+    is_numbering_row,
+    is_unit_row,
+    spelling,
+    unit_in,
+    unit_word,
+)
+from gpusewer.model.units import FOOT
 
-MAX_ROWS = 2_000_000
 MAX_NUMBER = 1e12
-
-_TRUE = {
-    "true",
-    "yes",
-    "1",
-    "1.0",
-    "1,0",
-    "y",
-    "t",
-    "x",
-    "wahr",
-    "vrai",
-    "verdadero",
-    "verdadeiro",
-    "vero",
-    "waar",
-    "ja",
-}
-_FALSE = {"", "false", "no", "0", "0.0", "0,0", "n", "f", "falsch", "faux", "falso", "onwaar", "nein"}
-_NOT_GIVEN = {"", "-", "–", "na", "n/a", "null", "none"}
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 @dataclass(frozen=True)
@@ -51,28 +40,23 @@ class Dialect:
     encoding: str | None = None
     decimal: str | None = None
     length_unit: float | None = None  # for a header that names no unit
+    no_data: tuple[float, ...] = ()  # values that mean "not given"
+    ignored: tuple[str, ...] = ()  # headers
 
 
-def clean_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
-    if cell is None or cell != cell:
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+class Reading(NamedTuple):
+    """A column of numbers as they are written."""
 
-
-def header_fit(row: Sequence[Any], schema: Sequence[Column]) -> int:
-    headers = {compact(cell) for cell in row[:500]}
-    return sum((100 if column.required else 1) for column in schema if not headers.isdisjoint(column.spellings))
+    numbers: np.ndarray  # NaN where none is given
+    factors: np.ndarray  # to SI, where the cell itself names a unit; else NaN
 
 
 def read_table(data: bytes, source: str, schema: Sequence[Column], dialect: Dialect, quiet: bool = False) -> Table:
     """The table in a text file, or on the one sheet of a workbook that has its columns."""
     grids = read_grids(data, source, dialect.encoding, lambda row: header_fit(row, schema))
-    fits = [max((header_fit(row, schema) for row in grid.rows[:HEADER_ROWS]), default=0) for grid in grids]
-    if not grids or (
-        len(grids) > 1 and fits.count(max(fits)) > 1 and max(fits) >= 100 * sum(c.required for c in schema)
-    ):
+    fits = [find_header(grid.rows, schema).fit for grid in grids]
+    whole = REQUIRED_FIT * sum(column.required for column in schema)
+    if not grids or (fits.count(max(fits)) > 1 and max(fits) >= whole):
         sheets = some_of(grid.source for grid, fit in zip(grids, fits, strict=True) if fit == max(fits))
         raise InputError(
             f"{source}: exactly one sheet should hold the {schema[0].key} table, but found: {sheets or 'none'}"
@@ -82,96 +66,172 @@ def read_table(data: bytes, source: str, schema: Sequence[Column], dialect: Dial
 
 class Table:
     def __init__(self, grid: Grid, schema: Sequence[Column], dialect: Dialect, quiet: bool = False) -> None:
-        self.source, self._grid, self._dialect = grid.source, grid, dialect
-        self._schema = {column.key: column for column in schema}
-        filled = [(place + 1, row) for place, row in enumerate(grid.rows) if any(map(clean_text, row))]
-        if not filled:
-            raise InputError(f"{self.source}: the table is empty")
-        if len(filled) > MAX_ROWS:
-            raise InputError(f"{self.source}: the table has {len(filled):,} rows; the limit is {MAX_ROWS:,}")
-        top = max(range(min(len(filled), HEADER_ROWS)), key=lambda place: header_fit(filled[place][1], schema))
-        header_row, body = filled[top][1], filled[top + 1 :]
-        self._headers = [clean_text(cell) for cell in header_row]
-        if (
-            body
-            and all(compact(cell) in {"", *LENGTH, *FLOW, *AREA} for cell in body[0][1])
-            and not compact(body[0][1][0])
-        ):
-            for place, unit in enumerate(body.pop(0)[1][: len(self._headers)]):
-                self._headers[place] = self._with_unit(self._headers[place], clean_text(unit))
-        body = [(number, row) for number, row in body if row != header_row and not _is_comment(row)]
-        self._numbers, self._rows = [number for number, _ in body], [row for _, row in body]
-        self._places = self._match_headers(quiet)
+        self.source, self._grid, self._dialect, self._quiet = grid.source, grid, dialect, quiet
+        self._columns, self._schema = schema, {column.key: column for column in schema}
+        self._assumed: dict[str, float] = {}
+        self._supplied: dict[str, Any] = {}
+        self._faults: list[str] = []
+        if grid.features is None:
+            body = self._body_under_header()
+        else:
+            self.headers = list(grid.rows[0])
+            body = list(zip(grid.features, grid.rows[1:], strict=True))
+        self._words = [spelling(header, schema) for header in self.headers]
+        self._places = self._match_headers()
+        if grid.features is None:
+            body = self._without_extra_rows(body)
         if not body:
             raise InputError(f"{self.source}: the table has a header but no rows")
+        self._numbers, self._rows = [number for number, _ in body], [row for _, row in body]
         if grid.delimiter:
-            width = max(place + 1 for place, header in enumerate(self._headers) if header)
-            for index, row in enumerate(self._rows):
-                if len(row) > width and any(map(clean_text, row[width:])):
-                    self.fail(
-                        index, f'there are more cells than headers. Does a cell hold an unquoted "{grid.delimiter}"?'
-                    )
+            self._check_widths()
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __contains__(self, key: str) -> bool:
-        return key in self._places
+        return key in self._places or key in self._supplied
 
-    def has_header_of(self, column: Column) -> bool:
-        """Whether the file has this column, which need not be one of the schema's."""
-        return any(compact(header) in column.spellings for header in self._headers)
+    def _body_under_header(self) -> list[NumberedRow]:
+        filled = [(place + 1, row) for place, row in enumerate(self._grid.rows) if any(map(clean_text, row))]
+        if not filled:
+            raise InputError(f"{self.source}: the table is empty")
+        if len(filled) > MAX_ROWS:
+            raise InputError(f"{self.source}: the table has {len(filled):,} rows; the limit is {MAX_ROWS:,}")
+        rows = [row for _, row in filled]
+        header = find_header(rows, self._columns)
+        self.headers, end = header.titles, header.end
+        while end < len(rows) and (is_unit_row(rows[end]) or is_numbering_row(rows[end])):
+            for place, unit in enumerate(rows[end][: len(self.headers)] if is_unit_row(rows[end]) else ()):
+                self.headers[place] = self._with_unit(self.headers[place], clean_text(unit))
+            end += 1
+        repeated = rows[max(header.end - 3, 0) : end]  # as at the top of each printed page
+        return [(number, row) for number, row in filled[end:] if row not in repeated]
 
-    def fail(self, index: int | np.integer, cause: str) -> NoReturn:
-        raise InputError(f"{self.source}, row {self._numbers[index]}: {cause}")
+    def _without_extra_rows(self, body: list[NumberedRow]) -> list[NumberedRow]:
+        columns = {place: self._schema[key] for key, place in self._places.items()}
+        needed = [place for place, column in columns.items() if column.required or column.marks_a_row]
+        own, others = split_rows(body, needed, [place for place, column in columns.items() if column.kind == "name"])
+        texts = [(number, next(filter(None, map(clean_text, row)))) for number, row in others]
+        if rows := some_of(f'row {number} ("{text[:30]}")' for number, text in texts if not text.startswith("#")):
+            note(f"{self.source}: {rows} was left out, as a total, a heading or a note.")
+        return own
+
+    def _check_widths(self) -> None:
+        width = max(place + 1 for place, header in enumerate(self.headers) if header)
+        for index, row in enumerate(self._rows):
+            if len(row) > width and any(map(clean_text, row[width:])):
+                self.fail(
+                    index, f'there are more cells than headers. Does a cell hold an unquoted "{self._grid.delimiter}"?'
+                )
 
     def _with_unit(self, header: str, unit: str) -> str:
         """A header with the unit from the row below it. "x_m" over "m" must not become "x_mm"."""
-        for column in self._schema.values():
-            named = column.spellings.get(compact(header), (0, None))[1]
+        word = spelling(header, self._columns)
+        for column in self._columns:
+            named = column.spellings.get(word, (0, None))[1]
             if named is not None and unit:
-                if column.units and column.units.get(compact(unit), named) != named:
+                if column.units and column.units.get(unit_word(unit), named) != named:
                     raise InputError(f'{self.source}: the header "{header}" has the unit "{unit}" under it; keep one')
                 return header
-        return f"{header} {unit}".rstrip()
+        return f"{header} ({unit.strip('()[]')})" if unit_word(unit) else header
 
-    def _match_headers(self, quiet: bool) -> dict[str, int]:
-        compacted, places = [compact(header) for header in self._headers], {}
-        for key, column in self._schema.items():
-            ranked = sorted(
-                (column.spellings[word][0], at) for at, word in enumerate(compacted) if word in column.spellings
-            )
-            same_name = [at for rank, at in ranked if max(rank, 1) == max(ranked[0][0], 1)]
-            if len(same_name) > 1 and not (quiet and ranked[0][0] == 0 < ranked[1][0]):
-                raise InputError(
-                    f"{self.source}: the columns {some_of(self._headers[at] for at in same_name)} say the same thing; keep one"
-                )
-            if ranked:
-                places[key] = ranked[0][1]
-        unused = [header for at, header in enumerate(self._headers) if header and at not in places.values()]
-        for key, column in self._schema.items():
-            if key in places:
-                continue
-            for header in unused if column.units else ():
-                name = re.split(r"[(\[]|_(?=[^_]*$)", header)[0]
-                if compact(name) == compact(key) or (
-                    header[len(name) :][:1] in ("(", "[") and compact(name) in column.spellings
-                ):
-                    raise InputError(
-                        f'{self.source}: the unit of "{header}" is not known. Known: {", ".join(column.units)}.'
-                    )
-            if column.required:
-                raise InputError(
-                    f'{self.source}: there is no "{column.header}" column among: {some_of(self._headers, 20)}'
-                )
-        known = [column.header for key, column in self._schema.items() if key not in places]
-        for header in () if quiet else unused:
+    def _match_headers(self) -> dict[str, int]:
+        ignored = {compact(header) for header in self._dialect.ignored}
+        free = {at: word for at, word in enumerate(self._words) if compact(self.headers[at]) not in ignored}
+        places: dict[str, int] = {}
+        for column in sorted(self._columns, key=lambda column: not column.is_named):
+            if (place := self._place_of(column, free)) is not None:
+                places[column.key] = place
+                del free[place]
+        unused = [self.headers[at] for at in free if self.headers[at]]
+        for column in self._columns:
+            if column.key not in places:
+                self._check_absent(column, unused)
+        known = [column.header for column in self._columns if column.key not in places]
+        for header in () if self._quiet else unused:
             note(f'{self.source}: the column "{header}" was left out.{did_you_mean(header, known)}')
         return places
 
+    def _place_of(self, column: Column, free: dict[int, str]) -> int | None:
+        if column.named_place in free:
+            return column.named_place
+        ranked = sorted((column.spellings[word][0], at) for at, word in free.items() if word in column.spellings)
+        if not ranked:
+            return None
+        best = ranked[0][0]
+        same = [at for rank, at in ranked if rank == best or (best >= 0 and max(rank, 1) == max(best, 1))]
+        if len(same) > 1 and not (self._quiet and best == 0 < ranked[1][0]):
+            headers = some_of(self.headers[at] for at in same)
+            cure = f"name one with --column {column.key}=HEADER, or as in F:F" if column.may_be_cut else "keep one"
+            raise InputError(f"{self.source}: the columns {headers} say the same thing; {cure}")
+        return ranked[0][1]
+
+    def _check_absent(self, column: Column, unused: list[str]) -> None:
+        for header in unused if column.units else ():
+            name = re.split(r"[(\[]|_(?=[^_]*$)", header)[0]
+            in_brackets = header[len(name) :][:1] in ("(", "[")
+            if (compact(name) == compact(column.key) and (in_brackets or not column.may_be_cut)) or (
+                in_brackets and compact(name) in column.spellings
+            ):
+                cure = f' Or give --column "{column.header}={header}", or "ignore={header}".' * column.may_be_cut
+                raise InputError(
+                    f'{self.source}: the unit of "{header}" is not known. Known: {", ".join(column.units)}.{cure}'
+                )
+        if column.required:
+            cure = f". Name it with --column {column.key}=HEADER" * column.may_be_cut
+            raise InputError(
+                f'{self.source}: there is no "{column.header}" column among: {some_of(self.headers, 20)}{cure}'
+            )
+
+    def has_header_of(self, column: Column) -> bool:
+        """Whether the file has this column, which need not be one of the schema's."""
+        return any(word in column.spellings for word in self._words)
+
+    def is_written(self, key: str) -> bool:
+        """Whether the column is the file's own, and has something in it."""
+        if key not in self._places or key in self._supplied:
+            return False
+        return self._schema[key].kind != "number" or not np.isnan(self.reading(key).numbers).all()
+
+    def header_of(self, key: str) -> str:
+        return self.headers[self._places[key]] if key in self._places else self._schema[key].header
+
+    def place(self, index: int | np.integer) -> str:
+        return f"{self.source}, {'row' if self._grid.features is None else 'feature'} {self._numbers[index]}"
+
+    def fail(self, index: int | np.integer, cause: str) -> NoReturn:
+        raise InputError(f"{self.place(index)}: {cause}")
+
+    def remark(self, text: str, rows: Iterable[int]) -> Remark:
+        """About the manholes or the pipes of these rows."""
+        key = next((key for key in ("node", "pipe") if key in self), None)
+        names = self._supplied.get(key or "") or ([unguard(clean_text(c)) for c in self._cells(key)] if key else [])
+        found = [names[row] for row in rows] if names else []
+        return Remark(text, nodes=found) if key == "node" else Remark(text, links=found)
+
+    def supply(self, key: str, values: Any) -> None:
+        """What `values` is to give from now on, in SI."""
+        self._supplied[key] = values
+
+    def assume_unit(self, key: str, factor: float) -> None:
+        """For the cells of a column whose header names none."""
+        self._assumed[key] = factor
+
     def unit_of(self, key: str) -> float | None:
-        """The factor to SI that the column's header names."""
-        return self._schema[key].spellings[compact(self._headers[self._places[key]])][1] if key in self else None
+        """The factor to SI that the column's header names, or that was assumed for it."""
+        if key not in self._places:
+            return None
+        column, place = self._schema[key], self._places[key]
+        in_brackets = column.units.get(unit_in(self.headers[place])) if column.units else 1.0
+        stated = column.spellings.get(self._words[place], (0, in_brackets))[1]
+        if column.named_place == place:
+            stated = column.named_factor or stated
+        return self._assumed.get(key) if stated is None else stated
+
+    def has_unit(self, key: str) -> bool:
+        """Whether `quantities` has nothing to guess."""
+        return key in self._supplied or self.unit_of(key) is not None
 
     def _cells(self, key: str) -> list[Any]:
         place = self._places[key]
@@ -179,38 +239,52 @@ class Table:
 
     def values(self, key: str) -> Any:
         """Names as a list, flags and numbers (in SI; NaN where not given) as an array."""
+        if key in self._supplied:
+            return self._supplied[key]
         column = self._schema[key]
-        return {"name": self._names, "flag": self._flags, "number": self._quantities}[column.kind](column)
+        if column.kind == "number":
+            refuse_all(self.faults)
+            return self.quantities(key)
+        return self._names(column) if column.kind == "name" else self._flags(column)
 
     def _names(self, column: Column) -> list[str]:
-        names = []
+        names, header = [], self.header_of(column.key)
         for index, cell in enumerate(self._cells(column.key)):
             if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-                self.fail(
-                    index, f'the spreadsheet turned "{column.header}" into a date ({cell}); format the column as text'
-                )
+                self.fail(index, f'the spreadsheet turned "{header}" into a date ({cell}); format the column as text')
             if not (name := unguard(clean_text(cell))):
-                self.fail(index, f'"{column.header}" is empty')
+                self.fail(index, f'"{header}" is empty')
             names.append(name)
         return names
 
     def _flags(self, column: Column) -> np.ndarray:
         words = [clean_text(cell).casefold() for cell in self._cells(column.key)]
         for index, word in enumerate(words):
-            if word not in _TRUE and word not in _FALSE and word not in _NOT_GIVEN:
+            if word not in TRUE and word not in FALSE and word not in NOT_GIVEN:
                 self.fail(index, f'"{column.header}" is "{word[:40]}"; write true or false')
-        return np.array([word in _TRUE for word in words])
+        return np.array([word in TRUE for word in words])
+
+    @property
+    def faults(self) -> list[str]:
+        """Every cell that should hold a number and does not."""
+        _ = self._readings
+        return self._faults
+
+    def reading(self, key: str) -> Reading:
+        return self._readings[key]
 
     @cached_property
-    def _typed_numbers(self) -> dict[str, list[Any]]:
+    def _readings(self) -> dict[str, Reading]:
         keys = [key for key in self._places if self._schema[key].kind == "number"]
-        return {
-            key: [numbers.tidy(clean_text(c)) if isinstance(c, str) else c for c in self._cells(key)] for key in keys
-        }
+        typed = {key: [self._typed(cell, self._schema[key]) for cell in self._cells(key)] for key in keys}
+        mark = self._decimal_mark([[figure for figure, _ in cells] for cells in typed.values()])
+        return {key: self._read(self._schema[key], cells, mark) for key, cells in typed.items()}
 
-    @cached_property
-    def _decimal_mark(self) -> str:
-        columns = self._typed_numbers.values()
+    @staticmethod
+    def _typed(cell: Any, column: Column) -> tuple[Any, float]:
+        return numbers.figure_and_unit(clean_text(cell), column.units) if isinstance(cell, str) else (cell, math.nan)
+
+    def _decimal_mark(self, columns: list[list[Any]]) -> str:
         mark = self._dialect.decimal or numbers.proven_mark(c for cells in columns for c in cells if isinstance(c, str))
         if mark:
             return mark
@@ -222,40 +296,47 @@ class Table:
                     self.fail(index, f'"{cell}" could hold decimals or thousands. Give the "decimal" mark, "." or ",".')
         return usual
 
-    def _quantities(self, column: Column) -> np.ndarray:
-        header, mark, values = self._headers[self._places[column.key]], self._decimal_mark, np.full(len(self), np.nan)
-        for index, cell in enumerate(self._typed_numbers[column.key]):
-            if cell is None or cell != cell or (isinstance(cell, str) and cell.casefold() in _NOT_GIVEN):
-                if column.required:
-                    self.fail(index, f'"{header}" is not given')
-                continue
+    def _read(self, column: Column, cells: list[tuple[Any, float]], mark: str) -> Reading:
+        header, values, worded = self.header_of(column.key), np.full(len(self), np.nan), []
+        for index, (cell, _) in enumerate(cells):
             value = numbers.parse(cell, mark) if isinstance(cell, str) else cell
-            if not isinstance(value, int | float) or isinstance(value, bool) or not math.fabs(value) < MAX_NUMBER:
-                self.fail(
-                    index,
-                    f'"{header}" is "{str(cell)[:40]}", which is not a usable number with the decimal mark "{mark}"',
-                )
-            if value < column.least:
-                self.fail(index, f'"{header}" is {value:g}; it cannot be below {column.least:g}')
-            values[index] = value
-        return values if np.isnan(values).all() else (values * self._factor(column, header, values)).round(12)
+            fault = ""
+            if cell is None or cell != cell or str(cell).casefold() in NOT_GIVEN or value in self._dialect.no_data:
+                fault = "is not given" * column.required
+                worded += [index] * (isinstance(cell, str) and cell != "" and value is None)
+            elif not isinstance(value, int | float) or isinstance(value, bool) or not math.fabs(value) < MAX_NUMBER:
+                fault = f'is "{str(cell)[:40]}", which is not a usable number with the decimal mark "{mark}"'
+            elif value < column.least:
+                fault = f"is {value:g}; it cannot be below {column.least:g}"
+                fault += f". If that means no data, add --no-data={value:g}" * column.may_be_cut
+            else:
+                values[index] = value
+            if fault:
+                self._faults.append(f'{self.place(index)}: "{header}" {fault}')
+        if worded and not column.required and not self._quiet:
+            rows = some_of(self._numbers[index] for index in worded)
+            text = f'{self.source}: "{header}" is "{cells[worded[0]][0]}" or the like in row {rows}, so it is taken as not given.'
+            note(self.remark(text, worded))
+        return Reading(values, np.array([factor for _, factor in cells]))
 
-    def _factor(self, column: Column, header: str, values: np.ndarray) -> float:
-        factor = column.spellings[compact(header)][1]
-        if factor is not None:
-            return factor
+    def quantities(self, key: str) -> np.ndarray:
+        """In SI, with NaN for each cell that has a fault."""
+        if key in self._supplied:
+            return self._supplied[key]  # type: ignore[no-any-return]
+        values, factors = self.reading(key)
+        if (bare := np.isnan(factors) & ~np.isnan(values)).any():
+            factors = np.where(bare, self.unit_of(key) or self._usual_unit(self._schema[key], values[bare]), factors)
+        return (values * factors).round(12)
+
+    def _usual_unit(self, column: Column, values: np.ndarray) -> float:
+        header = self.header_of(column.key)
         if column.header.endswith("_m"):
-            stated = {self._schema[key].spellings[compact(self._headers[at])][1] for key, at in self._places.items()}
-            factor = self._dialect.length_unit or (FOOT if FOOT in stated else 1.0)
+            factor = self._dialect.length_unit or (FOOT if FOOT in map(self.unit_of, self._places) else 1.0)
             note(f'{self.source}: "{header}" names no unit, so it was read as {"metres" if factor == 1 else "feet"}.')
             return factor
-        if column.header.endswith("_mm") and np.nanmin(values) >= 100:
+        if column.header.endswith("_mm") and values.min() >= 100:
             note(f'{self.source}: "{header}" names no unit, so it was read as millimetres.')
             return column.factor
         raise InputError(
             f'{self.source}: "{header}" names no unit. Write it as in "{column.header}". Known: {", ".join(column.units)}.'
         )
-
-
-def _is_comment(row: Sequence[Any]) -> bool:
-    return str(row[0]).startswith("#") and not any(map(clean_text, row[1:]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 FOOT = 0.3048
+SURVEY_FOOT = 1200 / 3937  # US; 2 parts in a million longer, which is over a metre in a state plane coordinate
 INCH = 0.0254
 GALLON = 3.785411784e-3  # US
 ACRE = 0.40468564224  # ha
@@ -17,11 +18,12 @@ def _spelled(*entries: tuple[str, float]) -> dict[str, float]:
 
 # Spellings are lower case, with nothing but letters and digits: "m³/s" is "m3s".
 LENGTH = _spelled(
-    ("m metre metres meter meters maod masl mamsl mahd mod", 1.0),
-    ("mm", 1e-3),
+    ("m metre metres meter meters lm maod masl mamsl mahd mod", 1.0),
+    ("mm millimetre millimetres millimeter millimeters", 1e-3),
     ("cm", 1e-2),
     ("km", 1e3),
-    ("ft feet foot", FOOT),
+    ("ft feet foot lf linft ftmsl ftnavd ftnavd88", FOOT),
+    ("usft ftus ussurveyfoot ussurveyfeet", SURVEY_FOOT),
     ("in inch inches", INCH),
 )
 FLOW = _spelled(

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpusewer.errors import InputError, choose
 from gpusewer.io.assemble import assemble
+from gpusewer.io.grids import MAX_ROWS
 from gpusewer.io.schema import parse_keys
-from gpusewer.io.table import MAX_ROWS
 from gpusewer.model.ground import Profiles
 from gpusewer.model.network import Links, Nodes
 from gpusewer.model.problem import Problem

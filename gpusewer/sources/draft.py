@@ -20,6 +20,7 @@ from gpusewer.model.formula import Formula
 from gpusewer.model.ground import Profiles
 from gpusewer.model.network import LOADS, Links, Nodes
 from gpusewer.model.problem import Problem
+from gpusewer.sources.office_columns import Schemas
 from gpusewer.sources.presets import Preset
 
 _SPARE_COVER = 0.5  # m over an existing pipe's, for a new one that must start lower
@@ -38,8 +39,17 @@ class Request:
     layout: str | None = None
     inflow_lps: float | None = None
     flows: str = "auto"
-    terrain: Path | None = None
-    buildings: Path | None = None
+    terrain: tuple[Path, ...] = ()
+    # Each names a file, a layer or a sheet, or FILE:LAYER.
+    streets: str | None = None
+    pipes: str | None = None
+    manholes: str | None = None
+    buildings: str | None = None
+    boundary: str | None = None  # or WEST,SOUTH,EAST,NORTH
+    along: tuple[str, ...] = ()  # kinds of highway that may have a sewer after all
+    units: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()  # each MEANING=HEADER
+    trust_values: bool = False
     outfalls: tuple[str, ...] = ()
     people: float = 4.0
     snap: float = 2.0
@@ -48,6 +58,10 @@ class Request:
     redesign: tuple[str, ...] = ()
     pumps: bool | None = None  # None leaves it to the source
     log: Log = field(default_factory=Log)
+
+    @cached_property
+    def schemas(self) -> Schemas:
+        return Schemas.named_by(self.columns)
 
     @cached_property
     def _keys(self) -> ProblemKeys:

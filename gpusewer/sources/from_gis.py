@@ -4,133 +4,165 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from gpusewer.errors import InputError, some_of
-from gpusewer.io.columns import NODES, PIPES
-from gpusewer.io.grids import Grid
+from gpusewer.errors import InputError, refuse_all
+from gpusewer.io.columns import compact
 from gpusewer.io.ground_table import with_ends
-from gpusewer.io.table import Table, clean_text
+from gpusewer.io.table import Table
 from gpusewer.model.ground import Profiles
 from gpusewer.sources.draft import Draft, Request
 from gpusewer.sources.from_streets import read_streets
-from gpusewer.sources.from_tables import SHEET, draft_from_tables
-from gpusewer.sources.gis_layers import Frame, Layer, read_layers, shapely
+from gpusewer.sources.from_tables import draft_from_sheets, settle
+from gpusewer.sources.gis_layers import Frame, Layer, shapely
+from gpusewer.sources.layer_roles import Roles, choose_roles
+from gpusewer.sources.office_columns import not_required
+from gpusewer.sources.rasters import Tile, find_tiles
+from gpusewer.sources.sheets import Sheets
+from gpusewer.sources.streets import connected_parts
 from gpusewer.sources.terrain import Terrain, thinned
+from gpusewer.sources.units import by_height, is_feet
 
-_NODE, _PIPE = ({column.key: column for column in schema} for schema in (NODES, PIPES))
-
-
-def _role(layer: Layer) -> str:
-    name = layer.name.lower().rpartition(", layer ")[2]
-    if layer.dimension == 1:
-        return "lines"
-    if layer.dimension == 0 and any(word in name for word in ("outfall", "outlet", "sink", "plant", "wwtp")):
-        return "outfalls"
-    if layer.dimension == 2 or any(word in name for word in ("building", "house", "address")):
-        return "buildings"
-    named = any(word in name for word in ("manhole", "node", "junction", "structure"))
-    return "manholes" if named or layer.field(_NODE["ground"]) else "buildings"
+# A GIS keeps these up to date in the units of its CRS, so measuring the line is never worse.
+_DRAWN_LENGTHS = ("shapelen", "shapestlength", "stlength")
+_FAR_MANHOLES = 1000.0  # m
 
 
 def read_gis(source: Path, paths: list[Path], rasters: list[Path], request: Request) -> Draft:
-    log, known = request.log, (*NODES, *SHEET)
-    roles: dict[str, list[Layer]] = {"lines": [], "manholes": [], "buildings": [], "outfalls": []}
-    given = {request.buildings: "buildings"} | {
-        Path(name): "outfalls" for name in request.outfalls if Path(name).is_file()
-    }
-    named = {path.resolve(): role for path, role in given.items() if path}
-    for path in dict.fromkeys([*(path.resolve() for path in paths), *named]):
-        for layer in read_layers(path, known, log):
-            for dimension in np.unique(dimensions := shapely.get_dimensions(layer.shapes)):  # GeoJSON can mix them
-                rows = np.flatnonzero(dimensions == dimension).tolist()
-                fields = {
-                    name: cells
-                    for name, column in layer.fields.items()
-                    if any(map(clean_text, cells := [column[row] for row in rows]))
-                }
-                part = replace(layer, shapes=layer.shapes[rows], fields=fields)
-                roles[named.get(path) or _role(part)].append(part)
-    for role, least in (("lines", 1), ("manholes", 0)):
-        if not least <= len(roles[role]) <= 1:
-            wanted = "pipes or streets" if least else role
-            raise InputError(
-                f"{source}: exactly one layer should hold the {wanted}; found: {some_of(layer.name for layer in roles[role]) or 'none'}"
-            )
-    if not request.terrain and len(rasters) > 1:
-        raise InputError(
-            f"{source}: say with --terrain which raster holds the ground: {some_of(path.name for path in rasters)}"
-        )
-    frame, terrain = Frame(roles["lines"][0], log), request.terrain or next(iter(rasters), None)
-    if roles["manholes"]:
-        log.left_out += [
-            f"{layer.name}: loads and outfalls come from the manholes and pipes."
-            for layer in roles["buildings"] + roles["outfalls"]
-        ]
-        draft = _from_pipes(source, roles["manholes"][0], roles["lines"][0], frame, terrain, request)
-    elif terrain:
-        draft = read_streets(source, roles, frame, terrain, request)
+    roles, tiles = choose_roles(source, paths, request), find_tiles(request.terrain, rasters)
+    frame = Frame(roles.lines, request, tiles[0].crs if tiles else None)
+    if not roles.are_streets:
+        if request.boundary or request.along:
+            raise InputError("--boundary and --along are for streets. To cut a network of pipes would lose its loads.")
+        draft = _Network(roles, frame, tiles, request).draft(source)
+    elif tiles:
+        draft = read_streets(source, roles, frame, tiles, request)
     else:
         raise InputError(
-            f"{source}: the lines need ground levels. Name a layer of manholes too, or a raster with --terrain."
+            f"{source}: the lines need ground levels. Name a layer of manholes with --manholes, a raster with --terrain,"
+            " or with --pipes a layer that has the ground at both ends."
         )
-    return replace(draft, crs=frame.name)
+    return replace(draft, crs=frame.name, us_units=draft.us_units or is_feet(frame.metres))
 
 
-def _table(layer: Layer, measured: dict[str, Any], schema: Any, request: Request) -> Table:
-    """The layer's fields as a table, with the measured columns that it lacks. Row 2 is the first feature."""
-    by_header = {column.header: column for column in schema}
-    fields = layer.fields | {
-        header: values for header, values in measured.items() if not layer.field(by_header[header])
-    }
-    return Table(
-        Grid(layer.name, [list(fields), *map(list, zip(*fields.values(), strict=True))]), schema, request.dialect
-    )
+class _Network:
+    """Pipes as they are drawn, and their manholes."""
 
+    def __init__(self, roles: Roles, frame: Frame, tiles: list[Tile], request: Request) -> None:
+        self.frame, self.tiles, self.request, self.log = frame, tiles, request, request.log
+        self.dialect = replace(request.dialect, ignored=request.schemas.ignored)
+        self.lines = frame.shapes(roles.lines)
+        drawn = [name for name in roles.lines.fields if compact(name).startswith(_DRAWN_LENGTHS)]
+        self.pipes = Table(roles.lines.grid(*drawn), not_required(request.schemas.pipes, "from", "to"), self.dialect)
+        corners, line = shapely.get_coordinates(self.lines, return_index=True)
+        firsts, lasts = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(self.lines)) > 0
+        self.ends = np.stack([corners[firsts], corners[lasts]])
+        self.has_layer = roles.manholes is not None
+        self.manholes, self.points = self._of_layer(roles.manholes) if roles.manholes else self._at_ends(roles.lines)
+        for key, values in zip("xy", self.points.T, strict=True):
+            self.manholes.supply(key, values)
 
-def _from_pipes(
-    source: Path, manholes: Layer, pipes: Layer, frame: Frame, raster: Path | None, request: Request
-) -> Draft:
-    points, lines = shapely.get_coordinates(shapely.centroid(frame.shapes(manholes))), frame.shapes(pipes)
-    manholes.fields = {
-        name: cells
-        for name, cells in manholes.fields.items()
-        if name not in map(manholes.field, (_NODE["x"], _NODE["y"]))
-    }
-    measured: dict[str, Any] = {
-        "node": [f"N{place + 1}" for place in range(len(points))],
-        "x_m": points[:, 0].tolist(),
-        "y_m": points[:, 1].tolist(),
-    }
-    terrain = Terrain(raster, np.vstack([points, shapely.get_coordinates(lines)]), frame) if raster else None
-    if terrain and not manholes.field(_NODE["ground"]):
-        measured["ground_m"] = terrain.at_manholes(points).tolist()
-    node_table = _table(manholes, measured, NODES, request)
-    measured = {
-        "pipe": [f"P{place + 1}" for place in range(len(lines))],
-        "length_m": shapely.length(lines).round(3).tolist(),
-    }
-    if not pipes.field(_PIPE["from"]) or not pipes.field(_PIPE["to"]):
-        corners, line = shapely.get_coordinates(lines, return_index=True)
-        names, finder = node_table.values("node"), KDTree(points)
-        for header, ends in (("from", np.diff(line, prepend=-1) > 0), ("to", np.diff(line, append=len(lines)) > 0)):
-            distance, nearest = finder.query(corners[ends])
-            if distance.max() > request.snap:
-                where = f"{pipes.name}, feature {distance.argmax() + 1}"
-                raise InputError(
-                    f"{where}: an end lies {distance.max():.1f} m from the nearest manhole; move it, or raise --snap"
+    def _manhole_table(self, layer: Layer) -> Table:
+        schema = not_required(
+            self.request.schemas.manholes, "node", *["ground"] * (bool(self.tiles) or not self.has_layer)
+        )
+        positions = (layer.field(column) for column in schema if column.key in ("x", "y"))
+        table = Table(layer.grid(*positions), schema, self.dialect)
+        if "node" not in table:
+            table.supply("node", [f"N{row + 1}" for row in range(len(table))])
+        return table
+
+    def _of_layer(self, layer: Layer) -> tuple[Table, np.ndarray]:
+        points = shapely.get_coordinates(shapely.centroid(self.frame.shapes(layer)))
+        area = shapely.buffer(shapely.box(*shapely.total_bounds(self.lines)), _FAR_MANHOLES)
+        if not shapely.contains_xy(area, *points.T).any():
+            raise InputError(f"{layer.name}: no manhole lies near the pipes.{self.frame.swap_hint(layer, area)}")
+        return self._manhole_table(layer), points
+
+    def _at_ends(self, layer: Layer) -> tuple[Table, np.ndarray]:
+        """Where there is no layer of manholes."""
+        ends = self.ends.reshape(-1, 2)
+        if "from" in self.pipes and "to" in self.pipes:
+            names, first = np.unique(self.pipes.values("from") + self.pipes.values("to"), return_index=True)
+        else:
+            near = KDTree(ends).query_pairs(self.request.snap, output_type="ndarray")
+            names, first = None, np.unique(connected_parts(len(ends), near), return_index=True)[1]
+        features = layer.features[first % len(self.lines)]
+        table = self._manhole_table(replace(layer, shapes=shapely.points(ends[first]), fields={}, features=features))
+        if names is not None:
+            table.supply("node", names.tolist())
+        self.log.assumed.append("There is no layer of manholes, so one stands at each end of a pipe.")
+        return table, ends[first]
+
+    def _find_ends(self) -> None:
+        names, finder, snap, faults = self.manholes.values("node"), KDTree(self.points), self.request.snap, []
+        for key, ends in zip(("from", "to"), self.ends, strict=True):
+            distance, nearest = finder.query(ends)
+            faults += [
+                f"{self.pipes.place(row)}: an end lies {distance[row]:.1f} m from the nearest manhole."
+                for row in np.flatnonzero(distance > snap)
+            ]
+            if key not in self.pipes:
+                self.pipes.supply(key, [names[node] for node in nearest])
+        refuse_all(faults, "Move them, or raise --snap.")
+        self.log.assumed.append("Each pipe runs the way that it is drawn, between the manholes nearest to its ends.")
+
+    def _terrain(self) -> Terrain | None:
+        if not self.tiles:
+            return None
+        points = np.vstack([self.points, shapely.get_coordinates(self.lines)])
+        terrain = Terrain(self.tiles, points, self.frame, self.request)
+        if not terrain.is_certain and self.manholes.is_written("ground") and self.manholes.has_unit("ground"):
+            figures = terrain.bilinear(self.points) / terrain.units[0].factor
+            measured = by_height(self.manholes.quantities("ground"), figures, "it fits the manholes")
+            terrain = Terrain(self.tiles, points, self.frame, self.request, measured)
+        terrain.tell()
+        return terrain
+
+    def _fill_ground(self, sheets: Sheets, terrain: Terrain | None) -> None:
+        """From the pipes' own fields, or else from the terrain."""
+        table = self.manholes
+        ground = np.append(table.values("ground") if "ground" in table else np.full(len(table), np.nan), np.nan)
+        for rows, key in zip(sheets.ends, ("ground_up", "ground_down"), strict=True):
+            if key in self.pipes:
+                given = np.isnan(ground[rows]) & ~np.isnan(self.pipes.values(key))
+                ground[rows[given]] = self.pipes.values(key)[given]
+        ground = ground[:-1]
+        missing = np.isnan(ground) & np.isin(np.arange(len(table)), sheets.ends)
+        if terrain and missing.any():
+            if not missing.all() and not np.isnan(ground).all():
+                self.log.assumed.append(
+                    table.remark(
+                        f"{missing.sum():,} manholes take their level from the terrain.", np.flatnonzero(missing)
+                    )
                 )
-            measured[header] = [names[node] for node in nearest]
-        request.log.assumed.append("Each pipe runs the way that it is drawn, between the manholes nearest to its ends.")
-    if not pipes.field(_PIPE["length"]):
-        request.log.assumed.append("Lengths were measured along the lines.")
-    draft = draft_from_tables(source, node_table, _table(pipes, measured, SHEET, request), request)
-    if terrain and len(draft.links) == len(lines):
-        return replace(draft, profiles=_ground_along(draft, lines, terrain, request))
-    return draft
+            ground[missing] = terrain.at_manholes(self.points[missing])
+        elif missing.any():
+            faults = [f"{table.place(row)}: there is no ground level." for row in np.flatnonzero(missing)]
+            refuse_all(faults, "Name a raster with --terrain, or the field with --column ground_up=FIELD.")
+        table.supply("ground", ground)
+
+    def draft(self, source: Path) -> Draft:
+        if "from" not in self.pipes or "to" not in self.pipes:
+            self._find_ends()
+        if "pipe" not in self.pipes:
+            self.pipes.supply("pipe", [f"P{row + 1}" for row in range(len(self.lines))])
+        terrain, drawn = self._terrain(), shapely.length(self.lines).round(3)
+        levels = terrain.bilinear(self.points) if terrain and terrain.is_certain else None
+        sheets = Sheets(
+            self.pipes, self.manholes, drawn_lengths=drawn, terrain=levels, crs_evidence=self.frame.evidence
+        )
+        settle(sheets, self.request)
+        self._fill_ground(sheets, terrain)
+        length = self.pipes.values("length") if "length" in self.pipes else np.full(len(drawn), np.nan)
+        if (unstated := np.isnan(length)).any():
+            text = "Lengths were measured along the lines" + ", where none is given" * (not unstated.all())
+            self.log.assumed.append(self.pipes.remark(f"{text}.", [] if unstated.all() else np.flatnonzero(unstated)))
+            self.pipes.supply("length", np.where(unstated, drawn, length))
+        draft = draft_from_sheets(source, sheets, self.request)
+        return replace(draft, profiles=_ground_along(draft, self.lines, terrain, self.request)) if terrain else draft
 
 
 def _ground_along(draft: Draft, lines: np.ndarray, terrain: Terrain, request: Request) -> Profiles:

@@ -10,79 +10,132 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError
-from gpusewer.io.columns import NODES
-from gpusewer.io.grids import Grid
+from gpusewer.errors import InputError, Remark, some_of
 from gpusewer.io.ground_table import with_ends
 from gpusewer.io.table import Table
 from gpusewer.model.ground import Profiles
 from gpusewer.model.network import Links, Nodes
+from gpusewer.sources.clipping import Lines, on_known_ground, within
 from gpusewer.sources.draft import Draft, Request
-from gpusewer.sources.gis_layers import Frame, Layer, shapely
+from gpusewer.sources.gis_layers import Frame, Layer, outlines, shapely
 from gpusewer.sources.hollows import LEAST_DEPTH, find_hollows
+from gpusewer.sources.layer_roles import Roles, is_numbers
 from gpusewer.sources.manholes import BREAK, SpanLimits, merge_near, place_manholes
+from gpusewer.sources.osm_tags import lived_in, streets_for_sewers
+from gpusewer.sources.rasters import Tile
 from gpusewer.sources.streets import LEAST_SPAN, Streets, attach, connect, street_graph
-from gpusewer.sources.terrain import Terrain, thinned
+from gpusewer.sources.terrain import Terrain, footprint, thinned
 
-_POPULATION = next(column for column in NODES if column.key == "population")
 _PEOPLE_A_METRE = 0.25  # of street, where no buildings are given
 _FAR_BUILDING = 100.0  # m from its street
+_ANOTHER_TOWN = 2000.0  # m
 _FAR_OUTFALL = 50_000.0  # m
 _DROP_SHARE = 0.5  # of the depth that the rules allow, which a drop manhole on a bank may use
 
 
-def _outfall_points(layers: list[Layer], streets: Layer, frame: Frame, request: Request) -> list[np.ndarray]:
-    points = [point for layer in layers for point in shapely.get_coordinates(shapely.centroid(frame.shapes(layer)))]
-    for text in request.outfalls:
-        if not Path(text).is_file():
-            try:
-                x, y = map(float, text.split(","))
-            except ValueError:
-                raise InputError(
-                    f'--outfall: "{text}" is neither a file nor X,Y in the coordinates of the streets'
-                ) from None
-            points += list(
-                shapely.get_coordinates(
-                    frame.shapes(replace(streets, name="--outfall", shapes=shapely.points([[x, y]])))
-                )
-            )
-    return points
+def _typed(numbers: str, name: str, streets: Layer, frame: Frame) -> np.ndarray:
+    """A point or a box from a flag, in the coordinates of the streets."""
+    try:
+        values = [float(each) for each in numbers.split(",")]
+    except ValueError:
+        raise InputError(f'{name}: "{numbers}" are no coordinates') from None
+    shape = shapely.Point(values) if len(values) == 2 else shapely.box(*values)
+    return frame.shapes(replace(streets, name=name, shapes=np.array([shape])))
 
 
-def _people(layers: list[Layer], lines: np.ndarray, frame: Frame, request: Request) -> np.ndarray:
-    log, people = request.log, np.zeros(len(lines))
-    for layer in layers:
-        (_, street), distance = shapely.STRtree(lines).query_nearest(
-            shapely.centroid(frame.shapes(layer)), return_distance=True, all_matches=False
+def _outfall_points(roles: Roles, frame: Frame, request: Request) -> list[np.ndarray]:
+    shapes = [frame.shapes(layer) for layer in roles.outfalls]
+    shapes += [_typed(text, "--outfall", roles.lines, frame) for text in request.outfalls if is_numbers(text, 2)]
+    return [point for each in shapes for point in shapely.get_coordinates(shapely.centroid(each))]
+
+
+def _boundary(roles: Roles, frame: Frame, request: Request) -> Any:
+    if not request.boundary:
+        return None
+    shapes = (
+        frame.shapes(roles.boundary) if roles.boundary else _typed(request.boundary, "--boundary", roles.lines, frame)
+    )
+    return shapely.union_all(shapely.make_valid(shapes))
+
+
+def _usable_lines(
+    roles: Roles, frame: Frame, tiles: list[Tile], boundary: Any, request: Request
+) -> tuple[Lines, Terrain]:
+    layer, log = roles.lines, request.log
+    lines = Lines(*streets_for_sewers(layer, frame.shapes(layer), request.along, log))
+    lines = lines.of_parts(lines.shapes)
+    if not len(lines.shapes):
+        raise InputError(
+            f"{layer.name}: no line is a street that may have a sewer. --along KIND takes another kind in."
         )
-        each = np.full(len(street), math.nan)
-        if field := layer.field(_POPULATION):
-            rows: list[list[Any]] = [[field, "row"], *([cell, row] for row, cell in enumerate(layer.fields[field]))]
-            each = Table(Grid(layer.name, rows), [_POPULATION], request.dialect, quiet=True).values("population")
-        np.add.at(people, street, np.nan_to_num(each, nan=request.people))
+    areas = {"--boundary": boundary, "the terrain": footprint(tiles, frame)}
+    for name, area in areas.items():
+        if area is not None and not len((lines := within(lines, area, f"beyond {name}", log)).shapes):
+            where = f" in {some_of((tile.path.name for tile in tiles), 3)}" * (name == "the terrain")
+            raise InputError(f"{layer.name}: {name}{where} does not cover any street.{frame.swap_hint(layer, area)}")
+    terrain = Terrain(tiles, shapely.get_coordinates(lines.shapes), frame, request)
+    terrain.tell()
+    if not len((lines := on_known_ground(lines, terrain, log)).shapes):
+        raise InputError(f"{terrain.name}: the raster is empty under every street")
+    return lines, terrain
+
+
+def _nearest(lines: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    (_, line), distance = shapely.STRtree(lines).query_nearest(points, return_distance=True, all_matches=False)
+    return line, distance
+
+
+def _people_of(layer: Layer, request: Request) -> np.ndarray:
+    column = next(column for column in request.schemas.manholes if column.key == "population")
+    table = Table(layer.grid(), [column], request.dialect, quiet=True)
+    return table.values("population") if "population" in table else np.full(len(table), math.nan)
+
+
+def _people(
+    roles: Roles, links: np.ndarray, cut_away: np.ndarray, boundary: Any, frame: Frame, request: Request
+) -> np.ndarray:
+    log, people = request.log, np.zeros(len(links))
+    for layer in (lived_in(layer, log) for layer in roles.buildings):
+        if not len(layer.shapes):
+            continue
+        homes = shapely.centroid(frame.shapes(layer))
+        street, distance = _nearest(links, homes)
+        if distance.min() > _ANOTHER_TOWN:
+            hint = frame.swap_hint(layer, shapely.buffer(shapely.box(*shapely.total_bounds(links)), _FAR_BUILDING))
+            raise InputError(
+                f"{layer.name}: the nearest building is {distance.min() / 1000:,.0f} km from the streets.{hint}"
+            )
+        outside = np.zeros(len(homes), dtype=bool) if boundary is None else ~shapely.intersects(boundary, homes)
+        if len(cut_away):
+            nearer = _nearest(cut_away, homes)[1] < distance - _FAR_BUILDING / 4
+            outside |= nearer if boundary is None else nearer & (distance > _FAR_BUILDING)
+        each = _people_of(layer, request)[~outside]
+        np.add.at(people, street[~outside], np.nan_to_num(each, nan=request.people))
         log.read.append(f"{len(each):,} buildings from {layer.name}, each handed to its nearest street.")
+        if outside.any():
+            text = f"{outside.sum():,} buildings beyond the boundary or the terrain."
+            log.left_out.append(Remark(text, shapes=outlines(homes[outside & (distance < _ANOTHER_TOWN)])))
         if unstated := np.count_nonzero(np.isnan(each)):
             log.assumed.append(
                 f'{unstated:,} buildings state no "population", so each has {request.people:g} people (--people).'
             )
-        if far := np.count_nonzero(distance > _FAR_BUILDING):
-            log.assumed.append(
-                f"{far:,} buildings lie over {_FAR_BUILDING:g} m from a street, up to {distance.max():,.0f} m; they are served too."
-            )
-    if layers or request.inflow_lps:
+        if (far := (distance > _FAR_BUILDING) & ~outside).any():
+            text = f"{far.sum():,} buildings lie over {_FAR_BUILDING:g} m from a street, up to {distance[far].max():,.0f} m"
+            log.assumed.append(Remark(f"{text}; they are served too.", shapes=outlines(homes[far])))
+    if roles.buildings or request.inflow_lps:
         return people
     log.assumed.append(f"No buildings are given, so every street has {_PEOPLE_A_METRE} people a metre.")
-    return (shapely.length(lines) * _PEOPLE_A_METRE).round(2)  # type: ignore[no-any-return]
+    return (shapely.length(links) * _PEOPLE_A_METRE).round(2)  # type: ignore[no-any-return]
 
 
-def _joined_streets(roles: dict[str, list[Layer]], frame: Frame, request: Request) -> tuple[Streets, list[int]]:
+def _joined_streets(roles: Roles, lines: Lines, frame: Frame, request: Request) -> tuple[Streets, list[int]]:
     """One graph in which every street reaches an outfall, and the outfalls that are given."""
-    layer, outfalls = roles["lines"][0], []
-    streets = street_graph(frame.shapes(layer), request.snap, request.log)
+    layer, outfalls = roles.lines, []
+    streets = street_graph(lines.shapes, lines.off_the_ground, request.snap, request.log)
     if not len(streets.pairs):
         raise InputError(f"{layer.name}: no street is longer than --snap, {request.snap:g} m")
     streets = merge_near(streets)
-    for point in _outfall_points(roles["outfalls"], layer, frame, request):
+    for point in _outfall_points(roles, frame, request):
         if (far := np.hypot(*(streets.points - point).T).min()) > _FAR_OUTFALL:
             raise InputError(f"--outfall lies {far / 1000:,.0f} km from the streets; give X,Y in their coordinates")
         streets, node = attach(streets, point, request.snap)
@@ -155,19 +208,22 @@ def _with_rising_mains(draft: Draft, routes: list[list[int]]) -> Draft:
     return replace(draft, links=links, profiles=with_ends(points, nodes, links))
 
 
-def read_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, raster: Path, request: Request) -> Draft:
-    layer, log, rule = roles["lines"][0], request.log, request.rule
+def read_streets(source: Path, roles: Roles, frame: Frame, tiles: list[Tile], request: Request) -> Draft:
+    layer, log, rule = roles.lines, request.log, request.rule
     if request.layout == "fixed":
         raise InputError(f"{source}: streets have no direction of flow, so --layout cannot be fixed")
-    streets, outfalls = _joined_streets(roles, frame, request)
-    terrain = Terrain(raster, streets.points, frame)
+    boundary = _boundary(roles, frame, request)
+    lines, terrain = _usable_lines(roles, frame, tiles, boundary, request)
+    streets, outfalls = _joined_streets(roles, lines, frame, request)
+    if outfalls:  # they may lie beyond the streets
+        terrain = Terrain(tiles, streets.points, frame, request)
     limits = SpanLimits(rule("spacing"), rule("max_slope"), _DROP_SHARE * (rule("max_cover") - rule("min_cover")))
     streets = place_manholes(streets, terrain, limits)
     streets = streets.without(np.isin(streets.pairs, outfalls).sum(axis=1) == 2)
     if not len(streets.pairs):
         raise InputError(f"{layer.name}: every street runs from one outfall to another, so there is nothing to drain")
     log.read.append(
-        f"{len(layer.shapes):,} streets from {layer.name}, as {len(streets.points):,} manholes and"
+        f"{len(lines.shapes):,} streets from {layer.name}, as {len(streets.points):,} manholes and"
         f" {len(streets.pairs):,} links."
     )
     log.assumed.append(
@@ -177,16 +233,20 @@ def read_streets(source: Path, roles: dict[str, list[Layer]], frame: Frame, rast
     ground = terrain.at_manholes(streets.points)
     if not outfalls:
         outfalls = [int(ground.argmin())]
-        log.assumed.append(f"No --outfall is given, so it is the lowest manhole, N{outfalls[0] + 1}.")
+        lowest = f"N{outfalls[0] + 1}"
+        log.assumed.append(Remark(f"No --outfall is given, so it is the lowest manhole, {lowest}.", nodes=[lowest]))
     people = np.zeros(len(streets.pairs))
     served = ~streets.open_ground | streets.open_ground.all()
-    people[served] = _people(roles["buildings"], streets.lines[served], frame, request)
+    people[served] = _people(roles, streets.lines[served], lines.cut_away, boundary, frame, request)
     nodes, links = _tables(streets, ground, outfalls, people, request)
     profiles = with_ends(thinned(terrain.along(streets.lines)), nodes, links)
-    if unknown := len(links) - len(np.unique(profiles.link)):
-        log.left_out.append(f"The ground along {unknown:,} links, where the raster is empty.")
-    if optional := np.count_nonzero(links.optional):
-        log.assumed.append(f"Links that serve nobody: {optional:,}. Each gets a pipe only if water needs that way.")
+    if unknown := [links.names[link] for link in np.setdiff1d(np.arange(len(links)), profiles.link)]:
+        log.left_out.append(
+            Remark(f"The ground along {len(unknown):,} links, where the raster is empty.", links=unknown)
+        )
+    if optional := [links.names[link] for link in np.flatnonzero(links.optional)]:
+        text = f"Links that serve nobody: {len(optional):,}. Each gets a pipe only if water needs that way."
+        log.assumed.append(Remark(text, links=optional))
     draft = Draft(source, nodes, links, "all-links", profiles=profiles).with_inflow(request.inflow_lps)
     hollows = find_hollows(draft.nodes, links, profiles, rule("max_head"))
     if not hollows.routes:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpusewer.backends import host_backend
-from gpusewer.errors import InputError, some_of
+from gpusewer.errors import InputError, Remark, some_of
 from gpusewer.io.text import read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.network import Links, Nodes
@@ -165,7 +165,9 @@ class _Importer:
                 name for name, cut in zip(draft.links.names, draft.links.cut, strict=True) if cut
             ],
         }
-        log.assumed += [f"{text} ({len(names):,}): {some_of(names)}." for text, names in notes.items() if names]
+        for text, names in notes.items():
+            places = {"links" if text.startswith("These are") else "nodes": names}
+            log.assumed += [Remark(f"{text} ({len(names):,}): {some_of(names)}.", **places)] * bool(names)
         log.assumed.append(
             "A pipe that ends at an outfall or at a structure which stays must arrive above that node's invert"
             + (", or be lifted." if self.request.pumps else ". No pump is added; --pumps allows them.")
@@ -174,11 +176,13 @@ class _Importer:
 
     def _report_what_stays(self) -> None:
         drained = {arc.ends[0] for arc in self.designed}
-        tanks = [node.name for node in self.drainage.main if node in self.structures.tanks - drained]
-        staying = {"ponds and tanks": tanks} | {why: [arc.link.name for arc in arcs] for why, arcs in self.kept.items()}
-        for what, names in staying.items():
-            if names:
-                self.log.left_out.append(f"{what.capitalize()} stay as they are ({len(names):,}): {some_of(names)}.")
+        tanks = [node for node in self.drainage.main if node in self.structures.tanks - drained]
+        staying: dict[str, dict[str, tuple[Node, ...]]] = {"ponds and tanks": {node.name: (node,) for node in tanks}}
+        staying |= {why: {arc.link.name: arc.ends for arc in arcs} for why, arcs in self.kept.items()}
+        for what, parts in staying.items():
+            shapes = [np.array([self.places.get(node, NOWHERE) for node in ends]) for ends in parts.values()]
+            text = f"{what.capitalize()} stay as they are ({len(parts):,}): {some_of(parts)}."
+            self.log.left_out += [Remark(text, shapes=shapes)] * bool(parts)
         others = {
             "Links that start and end at one node": [
                 link.name for link in self.model.links.values() if link.ends[0] is link.ends[1]

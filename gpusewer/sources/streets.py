@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from gpusewer.errors import Remark, require_extra
 from gpusewer.sources.draft import Log
 from gpusewer.sources.gis_layers import shapely
 
 BEND = 1.5  # m that a straight pipe may stray from the street's line
 LEAST_SPAN = 10.0  # m between manholes
+_ABUTMENT = 0.005  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Streets:
         return Streets(self.points, self.pairs[~links], self.open_ground[~links])
 
 
-def _parts(count: int, pairs: np.ndarray) -> np.ndarray:
+def connected_parts(count: int, pairs: np.ndarray) -> np.ndarray:
     return connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count)), directed=False)[
         1
     ]  # type: ignore[no-any-return]
@@ -57,16 +60,30 @@ def _joined(lines: np.ndarray, snap: float, log: Log) -> np.ndarray:
         (gaps[:, 1] - gaps[:, 0]) / width[:, None] * 1e-3
     )  # a little past the line, so that the two surely cross
     if joined := len(np.unique(end[width > 0.01])):
-        log.assumed.append(f"{joined} street ends were joined to a street within {snap:g} m.")
+        text = f"{joined} street ends were joined to a street within {snap:g} m."
+        log.assumed.append(Remark(text, shapes=gaps[width > 0.01, :1]))
     return shapely.get_parts(shapely.line_merge(shapely.union_all(np.append(lines, shapely.linestrings(gaps)))))  # type: ignore[no-any-return]
 
 
-def street_graph(shapes: np.ndarray, snap: float, log: Log) -> Streets:
+def _ends_and_spans(lines: np.ndarray) -> tuple[list[Any], list[Any]]:
+    """Of bridges and tunnels: a short piece at each end, which meets other streets, and the rest, which meets none."""
+    substring = require_extra("shapely.ops", "gis").substring
+    ends, spans = [], []
+    for line in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines))) if len(lines) else ():
+        foot = min(_ABUTMENT, line.length / 3)
+        ends += [substring(line, 0, foot), substring(line, line.length - foot, line.length)]
+        spans.append(substring(line, foot, line.length - foot))
+    return ends, spans
+
+
+def street_graph(lines: np.ndarray, off_the_ground: np.ndarray, snap: float, log: Log) -> Streets:
     """Points at junctions, ends and bends, and the pairs of them that a street links."""
-    lines = shapely.get_parts(shapes)
-    lines = _joined(lines[shapely.length(lines) > 0], snap, log)
+    ends, spans = _ends_and_spans(lines[off_the_ground])
+    lines = np.array([*_joined(np.array([*lines[~off_the_ground], *ends]), snap, log), *spans])
+    if spans:
+        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
     corners, line = shapely.get_coordinates(shapely.simplify(lines, BEND), return_index=True)
-    group = _parts(len(corners), KDTree(corners).query_pairs(snap, output_type="ndarray"))
+    group = connected_parts(len(corners), KDTree(corners).query_pairs(snap, output_type="ndarray"))
     points = np.column_stack([np.bincount(group, axis) / np.bincount(group) for axis in corners.T])
     pairs = np.sort(np.column_stack([group[:-1], group[1:]])[np.diff(line) == 0], axis=1)
     used, pairs = np.unique(np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0), return_inverse=True)
@@ -92,9 +109,9 @@ def attach(streets: Streets, point: np.ndarray, snap: float) -> tuple[Streets, i
 
 def connect(streets: Streets, outfalls: list[int], log: Log) -> Streets:
     """Links each part that has no outfall to the nearest manhole of another part, until all have one."""
-    points, lengths = streets.points, []
+    points, lengths, added = streets.points, [], []
     while True:
-        part = _parts(len(points), streets.pairs)
+        part = connected_parts(len(points), streets.pairs)
         served = np.isin(part, part[outfalls or [np.flatnonzero(part == np.bincount(part).argmax())[0]]])
         if served.all():
             break
@@ -103,8 +120,10 @@ def connect(streets: Streets, outfalls: list[int], log: Log) -> Streets:
         lengths.append(distance.min())
         start, end = np.flatnonzero(inside)[nearest[distance.argmin()]], np.flatnonzero(~inside)[distance.argmin()]
         streets = streets.with_link(int(start), int(end), True)
+        added.append(points[[start, end]])
     if lengths:
-        log.assumed.append(
+        text = (
             f"{len(lengths)} links across open ground, up to {max(lengths):.0f} m long, join streets that do not meet."
         )
+        log.assumed.append(Remark(text, shapes=added))
     return streets

@@ -2,112 +2,136 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError
-from gpusewer.io.columns import compact
+from gpusewer.errors import InputError, Remark, some_of
 from gpusewer.model.ground import Profiles
 from gpusewer.model.units import FOOT
-from gpusewer.sources.gis_layers import Frame, rasterio, shapely
+from gpusewer.sources.draft import Request
+from gpusewer.sources.gis_layers import Frame, shapely
+from gpusewer.sources.rasters import Tile, mosaic
+from gpusewer.sources.units import Evidence, is_feet, preset_evidence, stated_units, unit_name, weigh
 
-MAX_RASTER_CELLS = 400_000_000
-_LOWEST, _HIGHEST = -1500.0, 30_000.0  # beyond any ground, in metres or feet
-_USUAL_EMPTY_VALUES = (-999, -9999, -32767, -32768, 9999, 32767, 65535)
 _FILL_CELLS = 3  # how far a level is borrowed for a manhole on an empty cell
 _SAMPLES_A_CELL, _LEAST_STEP, _GREATEST_STEP = 8, 0.5, 1.0  # m between samples along a line
 _PROFILE_TOLERANCE = 0.01  # m; a sample that the others give this nearly is not kept
 _STRETCH = 1000.0  # of the chainage, so that this tolerance is a vertical one
 _POINTS_AT_ONCE = 500_000
+_SEAM = 0.01  # m between two tiles that is no gap
+
+
+def footprint(tiles: Sequence[Tile], frame: Frame) -> Any:
+    """The area that the tiles span, in the frame."""
+    edges = [shapely.transform(tile.outline(frame.crs), lambda points: points * frame.metres) for tile in tiles]
+    return shapely.union_all(shapely.buffer(edges, _SEAM, join_style="mitre"))
+
+
+def _unit_of(tile: Tile, frame: Frame, request: Request, measured: Sequence[Evidence]) -> Evidence:
+    stated = stated_units(request.units).get("terrain")
+    names_terrain = any("terrain" in value for value in request.units)
+    if stated and (names_terrain or not tile.unit):
+        return Evidence(stated, "as you said")
+    if tile.unit:
+        return Evidence(tile.unit, "as the file says")
+    own = frame.evidence
+    if tile.crs and tile.crs.is_geographic:
+        own = [Evidence(1.0, "a raster in degrees nearly always is")]
+    elif tile.crs:
+        factor = FOOT if is_feet(tile.crs.axis_info[0].unit_conversion_factor) else 1.0
+        own = [Evidence(factor, f"its CRS is in {unit_name(factor)}")]
+    factor, reason = weigh(tile.path.name, "terrain", measured, own, preset_evidence(request))
+    return Evidence(
+        factor, f"which is assumed since the file names no unit and {reason}. --units terrain=UNIT changes that"
+    )
 
 
 class Terrain:
-    """The part of a raster that lies under the given points, and between them."""
+    """The part of the tiles that lies under the given points, and between them."""
 
-    def __init__(self, path: Path, points: np.ndarray, frame: Frame) -> None:
-        self.path, self.frame = path, frame
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such file")
-        try:
-            with rasterio.open(path, driver="AAIGrid" if path.suffix.lower() == ".asc" else "GTiff") as raster:
-                self._crs, self._to_cell = raster.crs and raster.crs.to_wkt(), ~raster.transform
-                self._size = np.array(raster.shape)
-                cell = np.nan_to_num(self._cells(points))
-                self._first = np.clip(cell.min(axis=0) - _FILL_CELLS, 0, self._size - 1).astype(int)
-                last = np.clip(cell.max(axis=0) + _FILL_CELLS + 2, self._first + 1, self._size).astype(int)
-                if np.prod(last - self._first) > MAX_RASTER_CELLS:
-                    raise InputError(
-                        f"{path}: the network spans over {MAX_RASTER_CELLS:,} cells; resample the raster to larger ones"
-                    )
-                window = tuple(zip(self._first.tolist(), last.tolist(), strict=True))
-                self._window = raster.read(1, window=window, masked=True)
-                self._scale, self._offset = raster.scales[0], raster.offsets[0]
-                self._in_feet = compact(raster.units[0] or "") in ("ft", "foot", "feet", "ussurveyfoot")
-        except rasterio.errors.RasterioError as error:
-            raise InputError(f"{path}: cannot read the raster: {error}") from None
+    def __init__(
+        self,
+        tiles: Sequence[Tile],
+        points: np.ndarray,
+        frame: Frame,
+        request: Request,
+        measured: Sequence[Evidence] = (),
+    ) -> None:
+        """`measured` is what known levels say of the unit."""
+        self.name, self.frame, self._base = some_of((tile.path.name for tile in tiles), 3), frame, tiles[0]
+        self.units = [_unit_of(tile, frame, request, measured) for tile in tiles]
+        self.is_certain = "terrain" in stated_units(request.units) or all(tile.unit for tile in tiles)
+        self.footprint = footprint(tiles, frame)
+        area = shapely.buffer(shapely.box(*points.min(axis=0), *points.max(axis=0)), _GREATEST_STEP, join_style="mitre")
+        area = shapely.envelope(shapely.intersection(area, self.footprint))
+        if area.is_empty:
+            raise InputError(f"{self.name}: the raster does not cover the network, which is at {_shown(points[0])}.")
+        edge = shapely.get_coordinates(shapely.segmentize(area, area.length / 80))
+        edge = shapely.multipoints(frame.convert(edge, self._base.crs, inverse=True))
+        self._mosaic = mosaic(tiles, [unit.factor for unit in self.units], edge, 2 * _FILL_CELLS + 2)
         cells_a_metre = float(np.hypot(*np.diff(self._cells(points[:1] + np.array([[0, 0], [1, 0]])), axis=0)[0]))
-        self.step = min(max(1 / (_SAMPLES_A_CELL * cells_a_metre or 1), _LEAST_STEP), _GREATEST_STEP)
-        frame.log.read.append(
-            f"Ground levels from {path.name}, taken to be in {'feet' if self._in_feet else 'metres'}."
-        )
+        self.cell = 1 / (cells_a_metre or 1)  # m
+        self.step = min(max(self.cell / _SAMPLES_A_CELL, _LEAST_STEP), _GREATEST_STEP)
+
+    def tell(self) -> None:
+        log = self.frame.log
+        log.read.append(f"Ground levels from {self.name}.")
+        for factor, reason in dict.fromkeys(self.units):
+            (log.read if self.is_certain else log.assumed).append(f"The terrain is in {unit_name(factor)}, {reason}.")
+        if undeclared := some_of(self._mosaic.undeclared):
+            log.assumed.append(f"{undeclared} has empty cells that it does not declare; they were treated as missing.")
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
-        """Row and column, whole at the centre of a cell."""
-        to_cell = np.reshape(self._to_cell, (3, 3))[[1, 0]]
-        return self.frame.convert(points, self._crs, inverse=True) @ to_cell[:, :2].T + to_cell[:, 2] - 0.5  # type: ignore[no-any-return]
-
-    def _covers(self, cell: np.ndarray) -> np.ndarray:
-        return ((cell > -_FILL_CELLS) & (cell < self._size - 1 + _FILL_CELLS)).all(axis=1)  # type: ignore[no-any-return]
+        """Row and column in the mosaic, whole at the centre of a cell."""
+        to_cell = np.reshape(~self._base.transform, (3, 3))[[1, 0]]
+        cells = self.frame.convert(points, self._base.crs, inverse=True) @ to_cell[:, :2].T + to_cell[:, 2]
+        return np.clip(np.nan_to_num(cells - 0.5 - self._mosaic.first), 0, np.array(self._mosaic.levels.shape) - 1)  # type: ignore[no-any-return]
 
     def _around(self, cell: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
         """The levels of the square of cells round each point, NaN where empty; and how many cells away each row and column is."""
-        near = np.floor(cell - self._first).astype(int)[:, :, None] + np.arange(-reach, reach + 2)
-        rows, columns = (np.clip(near[:, axis], 0, self._window.shape[axis] - 1) for axis in (0, 1))
-        with np.errstate(all="ignore"):
-            raw = self._window[rows[:, :, None], columns[:, None, :]].astype(float).filled(np.nan)
-            levels = raw * self._scale + self._offset
-        holds = (levels > _LOWEST) & (levels < _HIGHEST) & ~np.isin(raw, _USUAL_EMPTY_VALUES)
-        undeclared = f"{self.path.name} has empty cells that it does not declare; they were treated as missing."
-        if (~holds & ~np.isnan(raw)).any() and undeclared not in self.frame.log.assumed:
-            self.frame.log.assumed.append(undeclared)
-        levels = np.where(holds, levels, np.nan) * (FOOT if self._in_feet else 1)
-        return levels, np.abs(near - (cell - self._first)[:, :, None])
+        near, levels = np.floor(cell).astype(int)[:, :, None] + np.arange(-reach, reach + 2), self._mosaic.levels
+        rows, columns = (np.clip(near[:, axis], 0, levels.shape[axis] - 1) for axis in (0, 1))
+        return levels[rows[:, :, None], columns[:, None, :]].astype(float), np.abs(near - cell[:, :, None])
 
-    def _bilinear(self, points: np.ndarray) -> np.ndarray:
+    def is_far_from_ground(self, points: np.ndarray) -> np.ndarray:
+        """Whether a manhole at each, or near it, could find no level to borrow."""
+        found = np.zeros(len(points), dtype=bool)
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            levels = self._around(self._cells(points[first : first + _POINTS_AT_ONCE]), _FILL_CELLS - 1)[0]
+            found[first : first + _POINTS_AT_ONCE] = np.isnan(levels).all(axis=(1, 2))
+        return found
+
+    def bilinear(self, points: np.ndarray) -> np.ndarray:
         """Between the cells that hold a level; NaN where none of the four does."""
         found = np.full(len(points), np.nan)
         for first in range(0, len(points), _POINTS_AT_ONCE):
-            cell = self._cells(points[first : first + _POINTS_AT_ONCE])
-            covered = np.flatnonzero(self._covers(cell))
-            levels, apart = self._around(cell[covered], 0)
-            found[first + covered] = _weighted(levels, (1 - apart[:, 0, :, None]) * (1 - apart[:, 1, None, :]))
+            levels, apart = self._around(self._cells(points[first : first + _POINTS_AT_ONCE]), 0)
+            weight = (1 - apart[:, 0, :, None]) * (1 - apart[:, 1, None, :])
+            found[first : first + _POINTS_AT_ONCE] = _weighted(levels, weight)
         return found
 
     def at_manholes(self, points: np.ndarray) -> np.ndarray:
-        cell = self._cells(points)
-        self._refuse(points[~self._covers(cell)], "does not cover")
-        ground = self._bilinear(points)
+        ground = self.bilinear(points)
         if (empty := np.isnan(ground)).any():
-            levels, apart = self._around(cell[empty], _FILL_CELLS)
+            levels, apart = self._around(self._cells(points[empty]), _FILL_CELLS)
             ground[empty] = _weighted(levels, 1 / (0.1 + apart[:, 0, :, None] ** 2 + apart[:, 1, None, :] ** 2) ** 4)
-            self._refuse(points[np.isnan(ground)], "is empty at")
-            self.frame.log.assumed.append(
-                f"{np.count_nonzero(empty)} manholes lie on empty cells, and take the level of the nearest ones."
-            )
+            if len(lost := points[np.isnan(ground)]):
+                cause = "is empty at" if shapely.contains_xy(self.footprint, *lost[0]) else "does not cover"
+                raise InputError(
+                    f"{self.name}: the raster {cause} {len(lost)} manholes, such as the one at {_shown(lost[0])}"
+                )
+            text = f"{np.count_nonzero(empty)} manholes lie on empty cells, and take the level of the nearest ones."
+            self.frame.log.assumed.append(Remark(text, shapes=points[empty, None]))
         return ground.round(3)
 
-    def _refuse(self, points: np.ndarray, cause: str) -> None:
-        if len(points):
-            x, y = points[0]
-            raise InputError(
-                f"{self.path}: the raster {cause} {len(points)} manholes, such as the one at {x:.0f}, {y:.0f}"
-            )
-
-    def along(self, lines: np.ndarray) -> Profiles:
+    def along(self, lines: np.ndarray, coarsely: bool = False) -> Profiles:
         """Close samples of each line from end to end, with NaN for ground that is not known."""
         length = shapely.length(lines)
-        counts = np.ceil(length / self.step).astype(int).clip(min=1) + 1
+        counts = (
+            np.ceil(length / (max(self.cell / 2, self.step) if coarsely else self.step)).astype(int).clip(min=1) + 1
+        )
         line = np.repeat(np.arange(len(lines)), counts)
         share = (np.arange(len(line)) - np.repeat(np.cumsum(counts) - counts, counts)) / (counts[line] - 1)
         corners, corner_line = shapely.get_coordinates(lines, return_index=True)
@@ -116,7 +140,11 @@ class Terrain:
         travelled = np.append(0, np.cumsum(strides))
         at = travelled[np.searchsorted(corner_line, line)] + share * length[line]
         x, y = (np.interp(at, travelled, axis) for axis in corners.T)
-        return Profiles(line, share * length[line], self._bilinear(np.column_stack([x, y])), x, y)
+        return Profiles(line, share * length[line], self.bilinear(np.column_stack([x, y])), x, y)
+
+
+def _shown(point: np.ndarray) -> str:
+    return f"{point[0]:.0f}, {point[1]:.0f}"
 
 
 def _weighted(levels: np.ndarray, weight: np.ndarray) -> np.ndarray:

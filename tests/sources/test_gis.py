@@ -61,6 +61,10 @@ def test_empty_cells_that_the_file_does_not_declare(tmp_path, cli):
     assert nodes.ground == pytest.approx(20 + 0.01 * (nodes.x - ORIGIN[0]) + 0.02 * (nodes.y - ORIGIN[1]), abs=0.3)
     assert nodes.y[nodes.outfall] == ORIGIN[1] - 30
     done = cli("init", town(tmp_path / "many", empty=np.s_[25:, :15]), "--out", tmp_path / "other")
+    assert "m of street where the terrain is empty" in done.out.partition("Left out:")[2]
+    nodes = gpusewer.load(tmp_path / "other").nodes
+    assert nodes.ground == pytest.approx(20 + 0.01 * (nodes.x - ORIGIN[0]) + 0.02 * (nodes.y - ORIGIN[1]), abs=0.15)
+    done = cli("init", town(tmp_path / "all", empty=np.s_[:, :]), "--out", tmp_path / "none")
     assert (done.status, "dem.tif: the raster is empty" in done.err) == (2, True)
 
 
