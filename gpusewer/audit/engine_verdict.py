@@ -21,6 +21,7 @@ class Flood:
     designed: bool  # or else it is part of what stays
     volume_m3: float
     before_m3: float | None  # None where the model as it was could not be run
+    drains: str = ""  # the links that leave it, if it stays
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,9 @@ def optimize(
     engine: Annotated[
         bool, Option(help="For a problem from SWMM: run the design in EPA's engine, and correct it until it holds.")
     ] = True,
+    whole: Annotated[
+        bool, Option("--whole", help="Check the design on all of a long simulation, however long that takes.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Find the cheapest valid design, and write it with its report to a folder."""

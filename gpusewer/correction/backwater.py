@@ -94,16 +94,16 @@ class Backwater:
     @cached_property
     def jolted(self) -> np.ndarray:
         """Whether it fails by a jolt, as when its pipes fill and the water in them must stop, and not by its flows."""
-        return self._fails_briefly & (self.trial.start_levels > self.present_line + _LEAST_JOLT)
+        return self.fails_briefly & (self.trial.start_levels > self.present_line + _LEAST_JOLT)
 
     @property
     def only_jolts(self) -> bool:
         """Whether the design fails, but would carry its flows if they were steady."""
-        carried = self._fails_briefly & (self.present_line < self._highest_allowed)
+        carried = self.fails_briefly & (self.present_line < self._highest_allowed)
         return self.trial.run.is_sound and 0 < carried.sum() == len(self.trial.too_full)
 
     @cached_property
-    def _fails_briefly(self) -> np.ndarray:
+    def fails_briefly(self) -> np.ndarray:
         trial = self.trial
         volumes = np.array([trial.run.nodes[link.ends[0].row.key].flood_volume for link in trial.links])
         return self.failing & ~self.drowned & (volumes < _LONGEST_JOLT * trial.peak_flows.max())

@@ -19,10 +19,11 @@ from gpusewer.model.problem import Problem
 from gpusewer.sizing.exact import Sizing
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Events, Order, require_engine, started
-from gpusewer.swmm.events import governing_events
+from gpusewer.swmm.events import governing_events, is_quick_to_run_whole
 from gpusewer.swmm.run import Run
 
 MOST_ROUNDS = 7
+_MOST_WHOLE_ROUNDS = 5  # after those on the events
 _SPARE_ROUNDS = 2  # after the last resort
 _MOST_ROUNDS_WITHOUT_FLOODING = 3  # to relieve pipes that are only too full
 _DEAR = 1.1  # times the cost of a design that only jolts
@@ -57,21 +58,31 @@ class _Loop:
         self.events: Events | None = None
         self.before: Run | None = None
         self.exhausted = False
+        self.runs, self.uncorrected_cost = 0, first.best.audit.cost
 
-    def run(self) -> None:
+    def run(self, whole: bool) -> None:
         require_engine()
-        source = Bundle.attached(self.problem.attachments)
+        source, most_rounds = Bundle.attached(self.problem.attachments), MOST_ROUNDS
         self.events = governing_events(source)
+        if self.events and (whole or is_quick_to_run_whole(source)):
+            self._rehearse()
+            most_rounds = _MOST_WHOLE_ROUNDS
         with ExitStack() as stack:
             finish_before = stack.enter_context(started(source, Order("the model as it is", self.events)))
             self._try(self.first)
-            self._correct(MOST_ROUNDS)
+            self._correct(most_rounds)
             self._try_the_slot()
             try:
                 before = finish_before()
                 self.before = before if before.is_finite else None
             except InputError:  # the design may have mended what the engine refuses
                 self.before = None
+
+    def _rehearse(self) -> None:
+        """Corrects the design on the events alone, so that the whole simulation needs few runs."""
+        self._try(self.first)
+        self._correct(MOST_ROUNDS)
+        self.first, self.rounds, self.events = min(self.rounds, key=lambda each: each.standing).sizing, [], None
 
     def size(self, problem: Problem) -> Sizing:
         started = time.perf_counter()
@@ -82,7 +93,8 @@ class _Loop:
     def _try(self, sizing: Sizing) -> None:
         assert sizing.best
         audit = sizing.best.audit
-        trial = Trial.of(audit._survey, self.events, f"the design, round {len(self.rounds) + 1}")
+        trial = Trial.of(audit._survey, self.events, f"the design, round {self.runs + 1}")
+        self.runs += 1
         self.rounds.append(_Round(sizing, trial, audit.cost))
 
     def _correct(self, most_rounds: int) -> None:
@@ -123,24 +135,28 @@ class _Loop:
         if not self.rounds:
             return Checked(self.first, EngineVerdict._not_checked(broken_off))
         best = min(self.rounds, key=lambda each: each.standing)
+        if not best.trial.holds:  # then a change of method has gained nothing
+            method = self.problem.engine.surcharge_method
+            plain = [each for each in self.rounds if each.trial.survey.problem.engine.surcharge_method == method]
+            best = min(plain or self.rounds, key=lambda each: each.standing)
         verdict = verdict_of(best.trial, self.before, self.problem, self.exhausted or bool(broken_off))
         verdict = replace(
             verdict,
             causes=verdict.causes + (broken_off,) * bool(broken_off and not verdict.holds),
             corrections=verdict.corrections + self._price_of_jolts(best),
-            runs=len(self.rounds) + (self.before is not None),
+            runs=self.runs + (self.before is not None),
             seconds=time.perf_counter() - self.started - self.sizing_seconds,
             events=str(self.events or ""),
-            uncorrected_cost=self.rounds[0].cost if verdict.corrections else None,
+            uncorrected_cost=self.uncorrected_cost if verdict.corrections else None,
         )
         return Checked(best.sizing, verdict)
 
 
-def make_it_hold(first: Sizing, size: Sizer, backend: Backend) -> Checked:
+def make_it_hold(first: Sizing, size: Sizer, backend: Backend, whole: bool = False) -> Checked:
     """The best design of all rounds, which is `first` where the engine cannot run. Ctrl-C keeps the best so far."""
     loop, broken_off = _Loop(first, size, backend), ""
     try:
-        loop.run()
+        loop.run(whole)
     except (InputError, BackendError) as error:
         reason = str(error).rstrip(".")
         broken_off = f"{reason[:1].upper()}{reason[1:]}."

@@ -29,12 +29,20 @@ def _flooding(run: Run) -> Flooding:
     return Flooding(len(volumes), round(sum(volumes), 3))
 
 
+def _exits(drainage: Drainage, node: Node) -> str:
+    return some_of(f"{arc.link.kind.lower()} {arc.link.name}" for arc in drainage.leaving[node])
+
+
 def _floods(trial: Trial, before: Run | None) -> tuple[Flood, ...]:
-    designed, found = set(trial.designed), []
+    designed, drainage, found = set(trial.designed), Drainage(trial.model), []
     for key, node in trial.model.nodes.items():
         if trial.run.nodes[key].flooded:
             earlier = round(before.nodes[key].flood_volume, 3) if before and key in before.nodes else None
-            found.append(Flood(node.name, node in designed, round(trial.run.nodes[key].flood_volume, 3), earlier))
+            volume, drains = (
+                round(trial.run.nodes[key].flood_volume, 3),
+                _exits(drainage, node) * (node not in designed),
+            )
+            found.append(Flood(node.name, node in designed, volume, earlier, drains))
     return tuple(sorted(found, key=lambda flood: -flood.volume_m3))
 
 
@@ -43,14 +51,15 @@ def _structure_at(trial: Trial, node: Node) -> str:
     if node.kind == "OUTFALL":
         return f"outfall {node.name}"
     kind = "pond or tank" if node in ponds_and_tanks(trial.model) else "node"
-    exits = some_of(f"{arc.link.kind.lower()} {arc.link.name}" for arc in Drainage(trial.model).leaving[node])
+    exits = _exits(Drainage(trial.model), node)
     return f"{kind} {node.name}, which " + (f"drains through {exits}" if exits else "has no way out")
 
 
-def _causes(trial: Trial, exhausted: bool) -> tuple[str, ...]:
+def _causes(trial: Trial, before: Run | None, exhausted: bool) -> tuple[str, ...]:
     """One for each place at which the water of manholes that are too full leaves the designed pipes."""
     if not trial.run.is_sound:
-        return (f"The run is unstable: its mass balance is off by {trial.run.continuity_percent:.1f} %.",)
+        earlier = f", and that of the model as it is by {before.continuity_percent:.1f} %" if before else ""
+        return (f"The run is unstable: its mass balance is off by {trial.run.continuity_percent:.1f} %{earlier}.",)
     s, water, too_full = trial.survey, Backwater(trial), set(trial.too_full)
     level, by_exit = SHOWN[s.problem.units]["level"], defaultdict(list)
     for pipe, link in enumerate(trial.links):
@@ -62,12 +71,13 @@ def _causes(trial: Trial, exhausted: bool) -> tuple[str, ...]:
     )
     for last, pipes in by_exit.items():
         nodes = [trial.links[pipe].ends[0] for pipe in pipes]
-        what = "Flooding" if set(nodes) & set(trial.flooded) else "Too little freeboard"
+        what = "A spill of moments" if water.fails_briefly[pipes].all() else "Flooding"
+        what = what if set(nodes) & set(trial.flooded) else "Too little freeboard"
         lowest = min(node.invert + node.depth for node in nodes)
         place = f"{what} at {some_of(node.name for node in nodes)} (lowest rim {level.show(lowest)} {level.label})"
         structure = _structure_at(trial, trial.links[last].ends[1])
         height = f"{level.show(water.tailwater[last])} {level.label}"
-        end = "the rounds ran out" if exhausted else "no pipe that fits can make up for that"
+        end = "the rounds ran out" if exhausted else "no size that was tried makes up for that"
         if water.drowned[pipes].any():
             causes.append(
                 f"{place}: the water stands too high for it, at {height}, in {structure}. That stays as it is."
@@ -114,7 +124,7 @@ def verdict_of(trial: Trial, before: Run | None, first: Problem, exhausted: bool
         return EngineVerdict("fails", ("The run is unstable: it gives no numbers.",), design_digest=design_digest(s))
     return EngineVerdict(
         status="holds" if trial.holds else "fails",
-        causes=() if trial.holds else _causes(trial, exhausted),
+        causes=() if trial.holds else _causes(trial, before, exhausted),
         before=_flooding(before) if before else None,
         after=_flooding(run),
         floods=_floods(trial, before),

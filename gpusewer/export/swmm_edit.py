@@ -16,7 +16,7 @@ from gpusewer.model.design import written_levels
 from gpusewer.model.units import INCH
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.hot_start import with_fitting_hot_start
-from gpusewer.swmm.model import LEVEL_TOKENS, Link, Model, Node
+from gpusewer.swmm.model import LEVEL_TOKENS, OPEN_SHAPES, Link, Model, Node
 from gpusewer.swmm.start import start_wet
 from gpusewer.swmm.text import InputFile, Row, quoted, section_of
 
@@ -54,6 +54,8 @@ class _Editor:
 
     def move(self, node: Node, invert: float, ground: float, locked: bool) -> float:
         """Links that stay keep their own levels, so a node that one meets is never raised. Nor is a tank's floor."""
+        if any(link.shape in OPEN_SHAPES for link, _ in self.kept_ends[node]):  # a street's water stands above the road
+            ground = max(ground, node.invert + node.depth)
         invert = min(invert, node.invert) if self.kept_ends[node] or locked else invert
         if abs(invert - node.invert) > 1e-6:
             self.file.change(node.row, 1, self.length(invert))

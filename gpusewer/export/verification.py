@@ -17,7 +17,7 @@ from gpusewer.export.swmm_new import NewModel
 from gpusewer.export.trial import Trial
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Order, run_model
-from gpusewer.swmm.events import governing_events
+from gpusewer.swmm.events import governing_events, is_quick_to_run_whole
 from gpusewer.swmm.text import InputFile, key_of
 
 MOST_STEADY_CONTINUITY_PERCENT = 2.0
@@ -89,7 +89,8 @@ def _beside_ours(s: Survey, flow: np.ndarray, depth: np.ndarray, velocity: np.nd
 
 
 def _under_own_loads(s: Survey, whole: bool) -> Verification:
-    events = None if whole else governing_events(Bundle.attached(s.problem.attachments))
+    source = Bundle.attached(s.problem.attachments)
+    events = None if whole or is_quick_to_run_whole(source) else governing_events(source)
     trial = Trial.of(s, events, "the exported model")
     run, designed = trial.run, set(trial.designed)
     flooded = [node.name for node in trial.flooded]

@@ -11,6 +11,7 @@ from gpusewer.audit.engine_verdict import EngineVerdict, Flood, Flooding
 from gpusewer.audit.survey import Survey
 from gpusewer.errors import counted, some_of
 from gpusewer.model.units import SHOWN, Unit
+from gpusewer.swmm.text import InputFile
 
 _HEADLINES = {
     "holds": "it holds in the SWMM engine",
@@ -29,7 +30,8 @@ def engine_verdict(audit: Audit) -> EngineVerdict | None:
 
 def headline(verdict: EngineVerdict) -> str:
     options = " and ".join(f"{name} {value}" for name, value in verdict.options.items())
-    return _HEADLINES[verdict.status] + (f", with {options}" if options else "")
+    but = ", but a part that stays floods" * (verdict.holds and bool(verdict.floods))
+    return _HEADLINES[verdict.status] + (f", with {options}" if options else "") + but
 
 
 def _volume(cubic_metres: float, unit: Unit) -> str:
@@ -45,7 +47,8 @@ def _flooding(flooding: Flooding, unit: Unit) -> str:
 
 def flood_text(flood: Flood, unit: Unit) -> str:
     before = "" if flood.before_m3 is None else f", before {_volume(flood.before_m3, unit)}"
-    return f"{flood.node} ({_volume(flood.volume_m3, unit)}{before})"
+    drains = f"; it drains through {flood.drains}" * bool(flood.drains)
+    return f"{flood.node} ({_volume(flood.volume_m3, unit)}{before}{drains})"
 
 
 def _is_worse(flood: Flood) -> bool:
@@ -58,9 +61,25 @@ def _what_stays(verdict: EngineVerdict, unit: Unit) -> list[str]:
         "The design moves flooding to a part that stays": [flood for flood in staying if _is_worse(flood)],
         "A part that stays still floods": [flood for flood in staying if not _is_worse(flood)],
     }
-    return [
+    found = [
         f"{what}: {some_of(flood_text(each, unit) for each in floods)}." for what, floods in groups.items() if floods
     ]
+    return found + ["The problem's assumptions say why each link stays; init --redesign frees some."] * bool(found)
+
+
+def _caveats(audit: Audit, verdict: EngineVerdict) -> list[str]:
+    s, found = audit._survey, []
+    unit, names = SHOWN[s.problem.units]["level"], s.problem.nodes.names
+    for pipe in np.flatnonzero(s.lifted_out).tolist():
+        lift = verdict.water_levels_m.get(names[s.tree.down[pipe]], -np.inf) - s.invert_down[pipe]
+        if lift > s.outfall_lift[pipe] + s.diameter[pipe]:
+            found.append(
+                f"The new pump at {names[s.tree.down[pipe]]} must lift {lift / unit.factor:,.2f} {unit.label} at the highest"
+                " water there, which is more than it was priced for. Raise outfall_level_m to price that."
+            )
+    if InputFile(s.problem.attachments["swmm"], "").option("IGNORE_ROUTING", "NO") == "YES":
+        found.append("The model and its export have IGNORE_ROUTING YES. These runs routed the flows all the same.")
+    return found
 
 
 def _water_levels(audit: Audit, verdict: EngineVerdict) -> list[str]:
@@ -73,7 +92,7 @@ def _water_levels(audit: Audit, verdict: EngineVerdict) -> list[str]:
         where = "below the ground" if room >= 0 else "above the ground, under a bolted cover"
         found.append(f"The highest water is {abs(room) / unit.factor:,.2f} {unit.label} {where}, at {name}.")
     if verdict.surcharged:
-        found.append(f"It stands above the pipes at {counted(len(verdict.surcharged), 'designed manhole')}.")
+        found.append(f"Water stands above the pipes at {counted(len(verdict.surcharged), 'designed manhole')}.")
     if verdict.overloaded:
         found.append(f"These pipes get more flow than max_fill allows: {some_of(verdict.overloaded)}.")
     return [" ".join(found)] if found else []
@@ -87,7 +106,12 @@ def sentences(audit: Audit, verdict: EngineVerdict) -> list[str]:
     designed = sum(flood.designed for flood in verdict.floods)
     ours = f"; {designed or 'none'} of them designed" * bool(verdict.after.nodes)
     found = [f"Before: {before}. After: {_flooding(verdict.after, unit)}{ours}.", *verdict.causes]
-    found += [*_what_stays(verdict, unit), *_water_levels(audit, verdict), *verdict.corrections]
+    found += [
+        *_what_stays(verdict, unit),
+        *_water_levels(audit, verdict),
+        *_caveats(audit, verdict),
+        *verdict.corrections,
+    ]
     if verdict.uncorrected_cost is not None:
         found.append(
             f"The cheapest design without these corrections costs {verdict.uncorrected_cost:,.0f}. The bound is for the"
@@ -97,7 +121,8 @@ def sentences(audit: Audit, verdict: EngineVerdict) -> list[str]:
         found.append("The bound is for the steady rules at the design flows.")
     if verdict.events:
         found.append(
-            f"The simulation is long, so only what governs was run: {verdict.events}. The rest was not checked."
+            f"The simulation is long, so only what governs was run: {verdict.events}. The rest was not checked;"
+            " --whole does that."
         )
     imbalance = abs(verdict.continuity_percent or 0)
     return [*found, f"{counted(verdict.runs, 'run')}; the mass balance is off by {imbalance:.2f} %."]

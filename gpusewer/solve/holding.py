@@ -21,7 +21,7 @@ def _not_checked(result: Result, cause: str) -> Result:
     return replace(result, _audit=replace(result._audit, _engine=EngineVerdict._not_checked(cause)))
 
 
-def in_the_engine(job: Job, result: Result, wanted: bool) -> Result:
+def in_the_engine(job: Job, result: Result, wanted: bool, whole: bool) -> Result:
     """Whatever the method, a corrected problem is sized by `exact`."""
     if not result.problem.is_from_swmm:
         return result
@@ -42,7 +42,7 @@ def in_the_engine(job: Job, result: Result, wanted: bool) -> Result:
             return Sizing(None, None)
 
     started, first = time.perf_counter(), Sizing(Audited(result.design, result._audit), result.lower_bound)
-    sizing, verdict = make_it_hold(first, size, job.host)
+    sizing, verdict = make_it_hold(first, size, job.host, whole)
     assert sizing.best
     if sizing is not first and job.method != "exact":
         note = f"The corrected problem was sized by exact, and not by {job.method}."

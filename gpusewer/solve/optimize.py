@@ -63,6 +63,7 @@ def optimize(
     resume: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
     engine: bool = True,
+    whole: bool = False,
 ) -> Result:
     """Finds the cheapest valid design that the method can. docs/python.md describes the arguments.
 
@@ -90,7 +91,7 @@ def optimize(
     job = replace(job, settings=settings.model_copy(update={"method": job.method}))
     _check_settings(job)
     if job.method == "exact":
-        return in_the_engine(job, _exact(job, started), engine)
+        return in_the_engine(job, _exact(job, started), engine, whole)
 
     bound = None
     if problem.layout == "fixed" and not len(job.tree.gravity):
@@ -112,7 +113,7 @@ def optimize(
         finished = Conductor(remote, state, cluster, progress, file, checkpoint_seconds).run()
     # The winners are only decoded here, which needs no GPU.
     job = replace(job, backend_name=job.host.name) if cluster else job
-    return in_the_engine(job, _searched(job, state.strands, bound, finished, started), engine)
+    return in_the_engine(job, _searched(job, state.strands, bound, finished, started), engine, whole)
 
 
 def _with_first_waivers(job: Job, resumes: bool) -> Problem:

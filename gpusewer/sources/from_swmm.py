@@ -170,7 +170,11 @@ class _Importer:
             log.assumed += [Remark(f"{text} ({len(names):,}): {some_of(names)}.", **places)] * bool(names)
         log.assumed.append(
             "A pipe that ends at an outfall or at a structure which stays must arrive above that node's invert"
-            + (", or be lifted." if self.request.pumps else ". No pump is added; --pumps allows them.")
+            + (
+                ", or be lifted. A pump is built wherever it spares a waiver, so compare the cost without --pumps."
+                if self.request.pumps
+                else ". No pump is added; --pumps allows them."
+            )
         )
         self._report_what_stays()
 

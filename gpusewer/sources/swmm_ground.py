@@ -25,6 +25,8 @@ def ground_levels(drainage: Drainage, cover: float, open_water: set[Node]) -> di
         leaving = [arc for arc in drainage.leaving[node] if arc.link.kind == "CONDUIT"]
         crowns = [arc.levels[end] + _height(arc, cover) for arcs, end in ((arriving, 1), (leaving, 0)) for arc in arcs]
         ground[node] = max([node.invert + node.depth, *crowns]) + cover * (node.depth <= 0)
+        roads = [arc.levels[arc.ends.index(node)] for arc in arriving + leaving if arc in drainage.streets]
+        ground[node] = min(roads) if roads and node.kind != "OUTFALL" else ground[node]
         if node.kind == "OUTFALL" or node in open_water:
             banks = [_bank(arc, ground[arc.ends[0]], cover) for arc in arriving if arc.ends[0] in ground]
             ground[node] = max([ground[node], *banks])

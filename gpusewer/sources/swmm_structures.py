@@ -94,7 +94,7 @@ class Structures:
             starts_high = main and arc.levels[0] >= main.levels[0] + main.link.height / 2
             if starts_high and outfall_of[start] is not outfall_of[end]:
                 found.add(arc)
-        return found
+        return found - self.drainage.streets
 
     def _find_tank_sewers(self) -> set[Arc]:
         found = set()

@@ -5,9 +5,12 @@ from __future__ import annotations
 import heapq
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
-from gpusewer.swmm.model import Link, Model, Node
+from gpusewer.swmm.model import OPEN_SHAPES, Link, Model, Node
+
+_LEAST_STREET_COVER = 0.3  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,19 @@ class Drainage:
         if "OUTFALL" in (kinds := [node.kind for node in link.ends]):
             return Arc(link, kinds[0] == "OUTFALL")
         return min(Arc(link, False), Arc(link, True), key=lambda arc: arc.oddness)
+
+    @cached_property
+    def streets(self) -> set[Arc]:
+        """Of a model of dual drainage: open channels that run above the sewers, from manhole to manhole."""
+        found = {
+            arc
+            for arc in self.arcs
+            if arc.link.shape in OPEN_SHAPES
+            and (sewer := self.main[arc.ends[0]])
+            and sewer.link.shape == "CIRCULAR"
+            and arc.levels[0] >= sewer.levels[0] + sewer.link.height + _LEAST_STREET_COVER
+        }
+        return found if any(found.intersection(self.leaving[arc.ends[1]]) for arc in found) else set()
 
     def rising_mains(self) -> set[Arc]:
         """Conduits beyond a pump, for as long as they rise, start at a sealed node, or are given as force mains."""

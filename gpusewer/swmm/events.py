@@ -12,13 +12,18 @@ from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Events, Order, run_model
 from gpusewer.swmm.model import LEVEL_TOKENS, Model
 from gpusewer.swmm.run import Run
+from gpusewer.swmm.storage import ponds_and_tanks
 from gpusewer.swmm.text import InputFile, quoted
 
 LONG_DAYS = 14  # a shorter simulation is run whole
+MOST_WHOLE_WORK = 5e7  # links × routing steps
+_DEFAULT_STEP = "20"  # s; the engine's
 _HOUR = 3600.0
+_PULSE_STEP = 60.0  # s; a shorter load can be missed
 _SCAN_STEP = 300.0  # s
 # Pipes are governed by a short peak and ponds by a long volume, so the wettest spell of each length is taken.
 _SPELLS = (_SCAN_STEP, 0.25 * _HOUR, _HOUR, 3 * _HOUR, 12 * _HOUR, 24 * _HOUR)
+_POND_SPELLS = (72 * _HOUR, 240 * _HOUR)
 _MOST_LOCAL_PEAKS = 8
 _LEAD, _TAIL = 6 * _HOUR, 6 * _HOUR  # routed before and after a spell
 _TIDE = 13 * _HOUR
@@ -50,12 +55,27 @@ def governing_events(bundle: Bundle) -> Events | None:
     outfalls = tuple(key for key, node in model.nodes.items() if node.has_stage)
     order = Order("finding the events that govern", watched=outfalls, sample_seconds=_SCAN_STEP)
     scan = run_model(replace(bundle, file=_loads_only(model)), order)
-    spells = [*_wettest(scan), *_against_high_water(scan)]
+    spells = [
+        *_wettest(scan, _SPELLS + _POND_SPELLS * bool(ponds_and_tanks(Model(bundle.file)))),
+        *_against_high_water(scan),
+    ]
     spells += _local_peaks(scan, spells)
     periods = _merged([(max(first - _LEAD, 0), min(last + _TAIL, scan.seconds[-1])) for first, last in spells])
     periods = _merged(_with_level_starts(scan, periods))
     routed = sum(last - first for first, last in periods)
     return Events(scan.start, tuple(periods)) if routed < _MOST_SHARE * scan.seconds[-1] else None
+
+
+def is_quick_to_run_whole(bundle: Bundle) -> bool:
+    """In about a minute. The events can miss a pond that fills over weeks, so they only stand in where it takes longer."""
+    file = bundle.file
+    try:
+        parts = [float(part) for part in file.option("ROUTING_STEP", _DEFAULT_STEP).split(":")]
+    except ValueError:
+        return False
+    step = sum(part * unit for part, unit in zip(parts, (_HOUR, 60, 1), strict=False)) if len(parts) > 1 else parts[0]
+    links = sum(len(file.sections[section]) for section in LEVEL_TOKENS)
+    return links * _days(file) * 24 * _HOUR <= MOST_WHOLE_WORK * step
 
 
 def _loads_only(model: Model) -> InputFile:
@@ -76,7 +96,7 @@ def _loads_only(model: Model) -> InputFile:
         file.add("CONDUIT", "CONDUITS", f"{probe} {probe} {name} 10000 0.013 0 0")
         file.add("XSECT", "XSECTIONS", f"{probe} CIRCULAR 1 0 0 0")
     options = {"LINK_OFFSETS": "DEPTH", "FLOW_ROUTING": "DYNWAVE", "VARIABLE_STEP": "0", "SKIP_STEADY_STATE": "NO"}
-    options |= {"ROUTING_STEP": f"{_SCAN_STEP:g}", "WET_STEP": "00:05:00", "REPORT_STEP": "01:00:00"}
+    options |= {"ROUTING_STEP": f"{_PULSE_STEP:g}", "WET_STEP": "00:05:00", "REPORT_STEP": "01:00:00"}
     for option, value in options.items():
         file.set_option(option, value)
     return file
@@ -92,8 +112,8 @@ def _ending_at_greatest(scan: Run, values: np.ndarray, spell: float) -> Period:
     return end - spell, end
 
 
-def _wettest(scan: Run) -> list[Period]:
-    return [_ending_at_greatest(scan, _volumes(scan, spell), spell) for spell in _SPELLS]
+def _wettest(scan: Run, spells: tuple[float, ...]) -> list[Period]:
+    return [_ending_at_greatest(scan, _volumes(scan, spell), spell) for spell in spells]
 
 
 def _against_high_water(scan: Run) -> list[Period]:

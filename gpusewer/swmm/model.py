@@ -13,6 +13,7 @@ from gpusewer.swmm.text import InputFile, Row
 # For each kind of link, the tokens that hold the level of its start and its end.
 LEVEL_TOKENS = {"CONDUIT": (5, 6), "WEIR": (4,), "ORIFICE": (4,), "OUTLET": (3,), "PUMP": ()}
 NODE_SECTIONS = ("JUNC", "STORAGE", "DIVIDER", "OUTFALL")
+OPEN_SHAPES = ("STREET", "IRREGULAR", "RECT_OPEN", "TRAPEZOIDAL", "TRIANGULAR", "PARABOLIC")
 FLOW_LIMIT_TOKEN = 8  # of a conduit
 _DIVIDER_DEPTH = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
 

@@ -7,11 +7,15 @@ import signal
 import subprocess
 import sys
 import time
+from datetime import datetime
 
 import pytest
 
 import gpusewer
+from gpusewer.correction import loop
 from gpusewer.export.swmm_new import NewModel
+from gpusewer.sources import swmm_peaks
+from gpusewer.swmm import events
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Order, run_model
 from gpusewer.swmm.progress import watching
@@ -39,7 +43,12 @@ def a_summer():
     )
 
 
-def test_months_are_designed_for_the_events_that_govern(job):
+@pytest.fixture
+def too_long_to_run_whole(monkeypatch):
+    monkeypatch.setattr(events, "MOST_WHOLE_WORK", 0)
+
+
+def test_months_are_designed_for_the_events_that_govern(job, too_long_to_run_whole):
     flows = job.design_flows(a_summer())
     assert [flows["AB"], flows["EC"], flows["DO"]] == pytest.approx([220, 110, 240], rel=0.03)
     done = job.optimize()
@@ -55,7 +64,7 @@ def test_months_are_designed_for_the_events_that_govern(job):
     assert part["water_levels_m"] == pytest.approx(whole["water_levels_m"], abs=0.02)
 
 
-def test_months_of_rain_on_catchments_against_a_tide(job):
+def test_months_of_rain_on_catchments_against_a_tide(job, too_long_to_run_whole):
     model = storm_sections(4, side=3, pond=False)
     model["OPTIONS"] += ["END_DATE 07/10/2020", "ROUTING_STEP 10", "VARIABLE_STEP 0.75"]
     storms = (("06/04", 3, 30), ("06/15", 9, 90), ("06/29", 2, 70))
@@ -64,6 +73,29 @@ def test_months_of_rain_on_catchments_against_a_tide(job):
     ]
     done = job.holds(model)
     assert re.search(r"2020-06-14 \S+ to 2020-06-16", done.engine["events"])
+
+
+def test_a_discharge_of_three_minutes_governs_its_branch(job):
+    model = a_summer() | {"TIMESERIES": showers("main", {11: 220})}
+    model["OPTIONS"] += ["END_DATE 06/25/2020"]
+    pulse = (("10:01", 0), ("10:02", 150), ("10:03", 150), ("10:04", 0))
+    model["TIMESERIES"] += [f"side 06/20/2020 {time} {flow}" for time, flow in pulse]
+    assert job.design_flows(model)["EC"] > 120
+
+
+@pytest.mark.parametrize("flags", [(), ("--whole",)])
+def test_the_last_word_is_the_whole_simulations(job, monkeypatch, flags):
+    """The design flows, and the first rounds, come from events that miss a storm."""
+    only = events.Events(datetime(2020, 6, 1), ((10 * 86_400, 11 * 86_400),))
+    for module in (swmm_peaks, loop):
+        monkeypatch.setattr(module, "governing_events", lambda _: only)
+    if flags:
+        monkeypatch.setattr(events, "MOST_WHOLE_WORK", 0)
+    model = a_summer()
+    model["OPTIONS"] += ["END_DATE 06/24/2020"]
+    assert job.design_flows(model)["EC"] < 30
+    done = job.optimize(*flags)
+    assert (done.status, done.engine["events"], job.flooded_manholes()) == (0, "", set())
 
 
 def test_each_run_tells_its_progress(job):

@@ -73,6 +73,8 @@ def test_flooding_that_moves_to_a_part_that_stays_is_told(job):
     (flood,) = done.engine["floods"]
     assert (flood["node"], flood["designed"], flood["before_m3"]) == ("D", False, 0)
     assert flood["volume_m3"] == pytest.approx(after["D"], abs=1)
+    assert "but a part that stays floods" in done.out
+    assert "it drains through conduit DO" in done.out
     for text in (done.out, (job.result / "report.html").read_text(encoding="utf-8")):
         assert f"moves flooding to a part that stays: D ({flood['volume_m3']:,.1f} m³" in text
 

@@ -91,3 +91,22 @@ def test_a_conduit_of_a_nominal_size_makes_no_deep_manhole(job):
     model["XSECTIONS"][1] = "BC RECT_OPEN 45 3 0 0 1"
     job.holds(model)
     assert max(node.depth for node in read_model(job.export).nodes.values()) < 4
+
+
+def test_the_streets_of_a_dual_drainage_model_are_no_overflow(job):
+    roads = [("A", "B", 2.2), ("B", "C", 2.2), ("C", "D", 2.2), ("D", "ditch", 0)]
+    model = street(
+        **storm(150),
+        OUTFALLS=["ditch 20 FREE NO"],
+        CONDUITS=[f"road{start} {start} {end} 90 0.016 2.2 {offset}" for start, end, offset in roads],
+        XSECTIONS=[f"road{start} RECT_OPEN 0.3 6 0 0 1" for start, *_ in roads],
+    )
+    job.holds(model)
+    assert gpusewer.read_design(job.result).pipes == ("AB", "BC", "CD", "DO")
+    assert gpusewer.load(job.problem).nodes.ground[0] == pytest.approx(22.2)
+    assert read_model(job.export).nodes["A"].flood_level == pytest.approx(22.5)
+
+
+def test_a_new_pump_against_high_water_is_not_passed_off_as_a_small_lift(job):
+    done = job.holds(flat_and_shallow() | {"OUTFALLS": ["OUT 19.8 FIXED 23 NO"]}, "--pumps")
+    assert "more than it was priced for" in done.out
