@@ -13,7 +13,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "block", blocks("sources.md", "console") + blocks("swmm.md", "console"), ids=["tables", "gis", "swmm"]
+    "block", blocks("sources.md", "console") + blocks("swmm.md", "console"), ids=["sheets", "maps", "swmm"]
 )
 def test_walk_throughs(tmp_path, monkeypatch, cli, block):
     shutil.copytree(ROOT / "docs" / "samples", tmp_path / "docs" / "samples")

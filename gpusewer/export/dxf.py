@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusewer.audit.check import Audit
 from gpusewer.errors import require_extra
-from gpusewer.export.names import printable
+from gpusewer.export.dxf_entities import Anchor, Entities, literal
 from gpusewer.export.placing import map_positions
-from gpusewer.model.units import SHOWN
+from gpusewer.model.units import SHOWN, SURVEY_FOOT
 from gpusewer.report.engine import water_levels, water_line
 from gpusewer.report.geometry import bends, runs
 
@@ -33,36 +35,34 @@ _LAYERS = {
     "SECTION-MANHOLES": 8,
     "SECTION-TEXT": 8,
 }
-
-
-def _literal(text: str) -> str:
-    """CAD programs read %%, ^ and \\U+ in a text as codes."""
-    text = printable(text)[:200].replace("^", "^ ").replace("\\", "\\U+005C")
-    return text.replace("%", "%%%") if "%%" in text or "%<" in text else text
+_ROWS = ("Ground", "Invert", "Depth", "Chainage", "Pipe, cover")
+_ROW_HEIGHT = 9  # text heights, as are the other distances of a section
+_US_SURVEY_FEET = 21  # $INSUNITS
 
 
 class _Drawing:
     def __init__(self, audit: Audit) -> None:
-        self.s, self.ezdxf = audit._survey, require_extra("ezdxf", "cad")
-        self.tree, self.nodes, self.units = self.s.tree, self.s.problem.nodes, SHOWN[self.s.problem.units]
-        self.highest_water = water_line(self.s, water_levels(audit))
+        self.s = s = audit._survey
+        self.tree, self.nodes, self.units = s.tree, s.problem.nodes, SHOWN[s.problem.units]
+        self.highest_water = water_line(s, water_levels(audit))
         self.place, crs = map_positions(self.tree)
         self.unit = crs.axis_info[0].unit_conversion_factor if crs else self.units["length"].factor
-        self.document = self.ezdxf.new("R2013", units=self.ezdxf.units.M if self.unit == 1 else self.ezdxf.units.FT)
+        ezdxf = require_extra("ezdxf", "cad")
+        feet = _US_SURVEY_FEET if math.isclose(self.unit, SURVEY_FOOT, rel_tol=1e-8) else ezdxf.units.FT
+        self.document = ezdxf.new("R2013", units=ezdxf.units.M if self.unit == 1 else feet)
+        self.document.header["$MEASUREMENT"] = int(self.unit == 1)
         for name, colour in _LAYERS.items():
             self.document.layers.add(name, color=colour)
-        self.space, self.height = self.document.modelspace(), float(np.median(self.tree.length)) / self.unit / 30
-
-    def line(self, layer: str, *points: Any) -> None:
-        self.space.add_lwpolyline(points, dxfattribs={"layer": layer})
-
-    def text(self, layer: str, text: str, at: Any, angle: float = 0, align: str = "BOTTOM_CENTER") -> None:
-        entity = self.space.add_text(_literal(text), height=self.height, rotation=angle, dxfattribs={"layer": layer})
-        entity.set_placement(tuple(at), align=self.ezdxf.enums.TextEntityAlignment[align])
-
-    def label(self, pipe: int) -> str:
-        slope = "rising main" if self.s.main[pipe] else f"{self.s.slope[pipe]:.2%}"
-        return f"Ø{self.units['diameter'].show(self.s.diameter[pipe])} {slope}"
+        self.height = float(np.median(self.tree.length)) / self.unit / 30
+        self.out = Entities(self.document, self.height)
+        self.node_names = [literal(name) for name in self.nodes.names]
+        size = self.units["diameter"]
+        self.labels = [
+            f"{literal(name)} Ø{size.show(diameter)} {'rising main' if is_main else f'{slope:.2%}'}"
+            for name, diameter, slope, is_main in zip(
+                self.tree.names, s.diameter.tolist(), s.slope.tolist(), s.main.tolist(), strict=True
+            )
+        ]
 
     def route(self, pipe: int, corners: np.ndarray) -> np.ndarray:
         """Rows of x, y and invert, at every point of ground on the pipe's way. `corners` are as from `bends`."""
@@ -73,20 +73,24 @@ class _Drawing:
         return np.column_stack([x, y, (trench.ground[points] - trench.depth[points]) / self.unit])
 
     def plan(self) -> None:
-        s, tree, place, corners = self.s, self.tree, self.place, bends(self.tree)
-        for pipe, name in enumerate(tree.names):
-            start, end = place[tree.up[pipe]], place[tree.down[pipe]]
+        s, tree, corners = self.s, self.tree, bends(self.tree)
+        starts = np.column_stack([self.place[tree.up], s.invert_up / self.unit]).tolist()
+        ends = np.column_stack([self.place[tree.down], s.invert_down / self.unit]).tolist()
+        for pipe, (label, start, end) in enumerate(zip(self.labels, starts, ends, strict=True)):
             if s.main[pipe] or pipe in corners:
-                route = self.route(pipe, corners.get(pipe, np.empty((0, 3))))
-                layer = "PLAN-RISING-MAINS" if s.main[pipe] else "PLAN-PIPES"
-                self.space.add_polyline3d(route.tolist(), dxfattribs={"layer": layer})
-                start, end = route[len(route) // 2 - 1 :][:2, :2]  # its label stands half way
+                route = self.route(pipe, corners.get(pipe, np.empty((0, 3)))).tolist()
+                self.out.route("PLAN-RISING-MAINS" if s.main[pipe] else "PLAN-PIPES", route)
+                start, end = route[len(route) // 2 - 1 :][:2]  # its label stands half way
             else:
-                ends = (*start, s.invert_up[pipe] / self.unit), (*end, s.invert_down[pipe] / self.unit)
-                self.space.add_line(*ends, dxfattribs={"layer": "PLAN-PIPES"})
-            angle = math.degrees(math.atan2(*(end - start)[::-1]))
-            text = f"{name} {self.label(pipe)} >" if abs(angle) <= 90 else f"< {name} {self.label(pipe)}"
-            self.text("PLAN-TEXT", text, (start + end) / 2, angle if abs(angle) <= 90 else angle + 180)
+                self.out.line("PLAN-PIPES", start, end)
+            angle = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
+            text, angle = (f"{label} >", angle) if abs(angle) <= 90 else (f"< {label}", angle + 180)
+            self.out.text("PLAN-TEXT", text, (start[0] + end[0]) / 2, (start[1] + end[1]) / 2, angle)
+        self._manholes()
+
+    def _manholes(self) -> None:
+        s, tree, h = self.s, self.tree, self.height
+        rims = np.column_stack([self.place, self.nodes.ground / self.unit]).tolist()
         marks = {
             "PLAN-MANHOLES": np.flatnonzero(tree.in_use),
             "PLAN-DROPS": tree.down[s.dropped],
@@ -94,72 +98,123 @@ class _Drawing:
             "PLAN-OUTFALLS": tree.down[s.at_outfall],
         }
         for ring, (layer, nodes) in enumerate(marks.items()):
-            for node in np.unique(nodes).tolist():
-                self.space.add_circle(
-                    (*place[node], self.nodes.ground[node] / self.unit),
-                    self.height * (0.4 + 0.25 * ring),
-                    dxfattribs={"layer": layer},
-                )
+            for x, y, z in (rims[node] for node in np.unique(nodes).tolist()):
+                self.out.circle(layer, x, y, z, h * (0.4 + 0.25 * ring))
         for node in np.flatnonzero(tree.in_use).tolist():
-            name = self.nodes.names[node]
-            self.text("PLAN-TEXT", name, place[node] + self.height * np.array([1.5, -1.5]), align="TOP_LEFT")
+            x, y, _ = rims[node]
+            self.out.text("PLAN-TEXT", self.node_names[node], x + 1.5 * h, y - 1.5 * h, anchor=Anchor.TOP_LEFT)
 
-    def section(self, run: list[int], left: float, top: float) -> float:
-        """Draws downwards from `top`, and returns where the next one may start."""
-        s, tree, h, level = self.s, self.tree, self.height, self.units["level"]
-        nodes, chainage = [*tree.up[run], tree.down[run[-1]]], np.append(0, np.cumsum(tree.length[run]))
-        ground, xs = self.nodes.ground[nodes], left + chainage / self.unit
-        trench, highest = s.trench, s.trench.highest_ground[run].max()
-        points = [trench.points_of(pipe) for pipe in run]
-        along = [x + trench.chainage[own] / self.unit for x, own in zip(xs, points, strict=False)]
-        laid = [trench.ground[own] - trench.depth[own] for own in points]
 
-        def y(value: Any) -> Any:
-            return top - 6 * h + (value - highest) * EXAGGERATION / self.unit
+class _Pipe(NamedTuple):
+    """One pipe of a long section, in m."""
 
-        foot = y(min(inverts.min() for inverts in laid)) - 2 * h
-        self.text(
-            "SECTION-TEXT",
-            f"From pipe {tree.names[run[0]]} to node {self.nodes.names[nodes[-1]]}, heights × {EXAGGERATION}",
-            (left, top),
-            align="TOP_LEFT",
+    start: int
+    end: int
+    length: float
+    diameter: float
+    water: float  # its depth
+    invert_up: float
+    invert_down: float
+    covers: str
+    highest_water: list[float]
+    chainage: list[float]  # of the points at which the ground is known
+    ground: list[float]
+    laid: list[tuple[float, float]]  # chainage and invert
+
+
+def _pipes(drawing: _Drawing) -> Iterator[_Pipe]:
+    s, tree, trench, level = drawing.s, drawing.tree, drawing.s.trench, drawing.units["level"]
+    first = np.searchsorted(trench.pipe, np.arange(len(tree) + 1)).tolist()
+    chainage, ground, invert = (
+        each.tolist() for each in (trench.chainage, trench.ground, trench.ground - trench.depth)
+    )
+    columns = (tree.up, tree.down, tree.length, s.diameter, s.fill * s.diameter, s.invert_up, s.invert_down)
+    covers = zip(s.least_cover.tolist(), s.greatest_cover.tolist(), strict=True)
+    rows: Iterator[Any] = zip(*(each.tolist() for each in columns), strict=True)
+    for row, (least, most), water, is_main, (a, b) in zip(
+        rows, covers, drawing.highest_water.tolist(), s.main.tolist(), pairwise(first), strict=True
+    ):
+        laid = [(chainage[point], invert[point]) for point in (range(a, b) if is_main else (a, b - 1))]
+        yield _Pipe._make((*row, f"{level.show(least)} to {level.show(most)}", water, chainage[a:b], ground[a:b], laid))
+
+
+class _Section:
+    """Of one run of pipe, drawn downwards from `top`."""
+
+    def __init__(self, drawing: _Drawing, pipes: dict[int, _Pipe], left: float, top: float) -> None:
+        self.drawing, self.out, self.h, self.level = drawing, drawing.out, drawing.height, drawing.units["level"]
+        self.pipes, self.left, self.top = pipes, left, top
+        self.chainage = list(accumulate((pipe.length for pipe in pipes.values()), initial=0.0))
+        self.highest = max(max(pipe.ground) for pipe in pipes.values())
+        self.foot = self.y(min(invert for pipe in pipes.values() for _, invert in pipe.laid)) - 2 * self.h
+
+    def x(self, chainage: float) -> float:
+        return self.left + chainage / self.drawing.unit
+
+    def y(self, level: float) -> float:
+        return self.top - 6 * self.h + (level - self.highest) * EXAGGERATION / self.drawing.unit
+
+    def _figure(self, text: str, x: float, row: str) -> None:
+        y = self.foot - (_ROWS.index(row) + 0.5) * _ROW_HEIGHT * self.h
+        self.out.text("SECTION-TEXT", text, x, y, 90, Anchor.MIDDLE_CENTRE)
+
+    def _frame(self) -> None:
+        first, last, names = next(iter(self.pipes)), next(reversed(self.pipes.values())), self.drawing.node_names
+        title = (
+            f"From pipe {literal(self.drawing.tree.names[first])} to node {names[last.end]}, heights × {EXAGGERATION}"
         )
-        surface = np.concatenate([ground[:1], *(trench.ground[own][1:] for own in points)])
-        self.line("SECTION-GROUND", *zip(np.concatenate([xs[:1], *(x[1:] for x in along)]), y(surface), strict=True))
-        for row, title in enumerate(("Ground", "Invert", "Depth", "Chainage", "Pipe, cover")):
-            self.line("SECTION-TEXT", (left - 12 * h, foot - 9 * h * row), (xs[-1] + 2 * h, foot - 9 * h * row))
-            self.text("SECTION-TEXT", title, (left - 12 * h, foot - (9 * row + 2) * h), align="TOP_LEFT")
-        for place, pipe in enumerate(run):
-            inverts, ends = np.array([s.invert_up[pipe], s.invert_down[pipe]]), xs[place : place + 2]
-            drawn = slice(None) if s.main[pipe] else [0, -1]
-            for layer, share in (("SECTION-PIPES", 0), ("SECTION-PIPES", 1), ("SECTION-WATER", s.fill[pipe])):
-                self.line(
-                    layer, *zip(along[place][drawn], y(laid[place][drawn] + share * s.diameter[pipe]), strict=True)
-                )
-            if np.isfinite(self.highest_water[pipe]).all():
-                self.line("SECTION-HIGHEST-WATER", *zip(ends, y(self.highest_water[pipe]), strict=True))
-            for x, invert in zip(ends + np.array([0.8, -0.8]) * h, inverts, strict=True):
-                self.text("SECTION-TEXT", level.show(invert), (x, foot - 13.5 * h), 90, "MIDDLE_CENTER")
-            self.text("SECTION-TEXT", f"{tree.names[pipe]} {self.label(pipe)}", (ends.mean(), foot - 39 * h))
-            cover = f"{level.show(s.least_cover[pipe])} to {level.show(s.greatest_cover[pipe])}"
-            self.text("SECTION-TEXT", cover, (ends.mean(), foot - 41.5 * h))
-        floors = np.minimum(np.append(s.invert_up[run], np.inf), np.append(np.inf, s.invert_down[run]))
-        for node, x, rim, floor, distance in zip(nodes, xs, ground, floors, chainage, strict=True):
-            self.line("SECTION-MANHOLES", (x, y(floor)), (x, y(rim)))
-            self.text("SECTION-TEXT", self.nodes.names[node], (x, y(rim) + h))
-            figures = {4.5: level.show(rim), 22.5: level.show(rim - floor), 31.5: self.units["length"].show(distance)}
-            for lines, text in figures.items():
-                self.text("SECTION-TEXT", text, (x, foot - lines * h), 90, "MIDDLE_CENTER")
-        return float(foot - 49 * h)
+        self.out.text("SECTION-TEXT", title, self.left, self.top, anchor=Anchor.TOP_LEFT)
+        left, right = self.left - 12 * self.h, self.x(self.chainage[-1]) + 2 * self.h
+        for row, title in enumerate(_ROWS):
+            y = self.foot - _ROW_HEIGHT * self.h * row
+            self.out.flat_line("SECTION-TEXT", [(left, y), (right, y)])
+            self.out.text("SECTION-TEXT", title, left, y - 2 * self.h, anchor=Anchor.TOP_LEFT)
+
+    def _pipe(self, label: str, pipe: _Pipe, start: float) -> None:
+        for layer, rise in (("SECTION-PIPES", 0), ("SECTION-PIPES", pipe.diameter), ("SECTION-WATER", pipe.water)):
+            self.out.flat_line(layer, [(self.x(start + at), self.y(invert + rise)) for at, invert in pipe.laid])
+        left, right = self.x(start), self.x(start + pipe.length)
+        if math.isfinite(sum(pipe.highest_water)):
+            self.out.flat_line(
+                "SECTION-HIGHEST-WATER", zip((left, right), map(self.y, pipe.highest_water), strict=True)
+            )
+        self._figure(self.level.show(pipe.invert_up), left + 0.8 * self.h, "Invert")
+        self._figure(self.level.show(pipe.invert_down), right - 0.8 * self.h, "Invert")
+        self.out.text("SECTION-TEXT", label, (left + right) / 2, self.foot - 39 * self.h)
+        self.out.text("SECTION-TEXT", pipe.covers, (left + right) / 2, self.foot - 41.5 * self.h)
+
+    def _manhole(self, node: int, chainage: float, rim: float, floor: float) -> None:
+        x = self.x(chainage)
+        self.out.flat_line("SECTION-MANHOLES", [(x, self.y(floor)), (x, self.y(rim))])
+        self.out.text("SECTION-TEXT", self.drawing.node_names[node], x, self.y(rim) + self.h)
+        self._figure(self.level.show(rim), x, "Ground")
+        self._figure(self.level.show(rim - floor), x, "Depth")
+        self._figure(self.drawing.units["length"].show(chainage), x, "Chainage")
+
+    def draw(self) -> float:
+        """Returns where the next one may start."""
+        self._frame()
+        surface: list[tuple[float, float]] = []
+        arriving = math.inf
+        for (row, pipe), start in zip(self.pipes.items(), self.chainage, strict=False):
+            points = zip(pipe.chainage, pipe.ground, strict=True)
+            surface += [(self.x(start + at), self.y(level)) for at, level in points][bool(surface) :]
+            self._pipe(self.drawing.labels[row], pipe, start)
+            self._manhole(pipe.start, start, pipe.ground[0], min(arriving, pipe.invert_up))
+            arriving = pipe.invert_down
+        self._manhole(pipe.end, self.chainage[-1], pipe.ground[-1], arriving)
+        self.out.flat_line("SECTION-GROUND", surface)
+        return self.foot - 49 * self.h
 
 
 def write_dxf(path: Path, audit: Audit) -> None:
     drawing = _Drawing(audit)
     drawing.plan()
-    left, top = drawing.place.min(axis=0) - [0, 20 * drawing.height]
+    left, top = (drawing.place.min(axis=0) - [0, 20 * drawing.height]).tolist()
+    pipes = list(_pipes(drawing))
     for run in runs(drawing.tree):
-        top = drawing.section(run, left, top)
+        top = _Section(drawing, {row: pipes[row] for row in run}, left, top).draw()
     drawing.document.set_modelspace_vport(
         1.2 * float(np.ptp(drawing.place, axis=0).max()), tuple(drawing.place.mean(axis=0))
     )
-    drawing.document.saveas(path)
+    drawing.out.save(path)

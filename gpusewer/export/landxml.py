@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import datetime
+import math
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,15 +13,22 @@ import numpy as np
 
 from gpusewer import __version__
 from gpusewer.audit.check import Audit
+from gpusewer.errors import InputError
 from gpusewer.export.names import printable
 from gpusewer.export.placing import map_positions
-from gpusewer.model.units import SHOWN
+from gpusewer.model.network import LOADS
+from gpusewer.model.problem import Problem
+from gpusewer.model.units import FOOT, SHOWN, SURVEY_FOOT
+from gpusewer.swmm.text import InputFile
 
 _UNITS = {
     "si": ("Metric", "squareMeter", "meter", "cubicMeter", "celsius", "milliBars", "millimeter"),
     "us": ("Imperial", "squareFoot", "foot", "cubicYard", "fahrenheit", "inchHG", "inch"),
 }
 _UNIT_KEYS = ("areaUnit", "linearUnit", "volumeUnit", "temperatureUnit", "pressureUnit", "diameterUnit")
+_LINEAR = {"meter": 1.0, "foot": FOOT, "USSurveyFoot": SURVEY_FOOT}
+_STORM_WORDS = {"storm", "stormwater", "combined"}
+_SEWAGE_WORDS = {"sanitary", "foul", "wastewater", "combined"}
 _MANHOLE = 1.2  # m across, at least
 
 
@@ -28,14 +37,39 @@ def _add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTre
     return ElementTree.SubElement(parent, tag, texts)
 
 
+def _network_type(problem: Problem) -> str:
+    """By its title, or else its loads. The format has no word for a combined sewer."""
+    words = set(re.findall(r"[a-z]+", problem.name.lower()))
+    storm, sewage = bool(words & _STORM_WORDS), bool(words & _SEWAGE_WORDS)
+    if not (storm or sewage) and problem.is_from_swmm:
+        sections = InputFile(problem.attachments["swmm"], "").sections
+        storm, sewage = bool(sections["SUBCATCHMENT"]), bool(sections["DWF"] or sections["RDII"])
+    elif not (storm or sewage):
+        loads = {
+            key: bool(problem.nodes.loads[:, at].any() or problem.links.loads[:, at].any())
+            for at, key in enumerate(LOADS)
+        }
+        is_peaked = problem.flow.peak_factor.constant != 1
+        storm, sewage = loads["area"], loads["population"] or loads["infiltration"] or (loads["inflow"] and is_peaked)
+    return "other" if storm == sewage else "storm" if storm else "sanitary"
+
+
+def _linear_unit(problem: Problem, crs: Any) -> str:
+    """The file has one unit of length, so it must be that of the CRS."""
+    if not crs:
+        return "foot" if problem.units == "us" else "meter"
+    factor = crs.axis_info[0].unit_conversion_factor
+    if not (name := next((name for name, own in _LINEAR.items() if math.isclose(own, factor, rel_tol=1e-8)), None)):
+        raise InputError(f"network.crs is in {crs.axis_info[0].unit_name}, a unit that LandXML does not have")
+    return name
+
+
 def write_landxml(path: Path, audit: Audit) -> None:
     s, problem, tree, now = audit._survey, audit._survey.problem, audit._survey.tree, datetime.datetime.now()
-    level, size, (place, crs) = (
-        SHOWN[problem.units]["level"].factor,
-        SHOWN[problem.units]["diameter"].factor,
-        map_positions(tree),
-    )
-    place = place * (crs.axis_info[0].unit_conversion_factor / level if crs else 1)  # the file has one unit of length
+    place, crs = map_positions(tree)
+    linear = _linear_unit(problem, crs)
+    system = "si" if linear == "meter" else "us"
+    level, size = _LINEAR[linear], SHOWN[system]["diameter"].factor
     root = ElementTree.Element(
         "LandXML",
         xmlns="http://www.landxml.org/schema/LandXML-1.2",
@@ -43,8 +77,8 @@ def write_landxml(path: Path, audit: Audit) -> None:
         date=f"{now:%Y-%m-%d}",
         time=f"{now:%H:%M:%S}",
     )
-    system, *units = _UNITS[problem.units]
-    _add(_add(root, "Units"), system, **dict(zip(_UNIT_KEYS, units, strict=True)))
+    tag, *units = _UNITS[system]
+    _add(_add(root, "Units"), tag, **dict(zip(_UNIT_KEYS, units, strict=True)) | {"linearUnit": linear})
     if crs:
         _add(
             root,
@@ -54,7 +88,7 @@ def write_landxml(path: Path, audit: Audit) -> None:
             **({"epsgCode": str(code)} if (code := crs.to_epsg()) else {}),
         )
     _add(root, "Application", name="gpusewer", version=__version__)
-    network = _add(_add(root, "PipeNetworks"), "PipeNetwork", name=problem.name, pipeNetType="sanitary")
+    network = _add(_add(root, "PipeNetworks"), "PipeNetwork", name=problem.name, pipeNetType=_network_type(problem))
     structures, pipes = _add(network, "Structs"), _add(network, "Pipes")
     ends: list[list[tuple[int, str, float]]] = [[] for _ in problem.nodes.names]
     for pipe, name in enumerate(tree.names):

@@ -33,6 +33,7 @@ _FAR_MANHOLES = 1000.0  # m
 def read_gis(source: Path, paths: list[Path], rasters: list[Path], request: Request) -> Draft:
     roles, tiles = choose_roles(source, paths, request), find_tiles(request.terrain, rasters)
     frame = Frame(roles.lines, request, tiles[0].crs if tiles else None)
+    tiles = [_placed(tile, roles.lines) for tile in tiles]
     if not roles.are_streets:
         if request.boundary or request.along:
             raise InputError("--boundary and --along are for streets. To cut a network of pipes would lose its loads.")
@@ -45,6 +46,12 @@ def read_gis(source: Path, paths: list[Path], rasters: list[Path], request: Requ
             " or with --pipes a layer that has the ground at both ends."
         )
     return replace(draft, crs=frame.name, us_units=draft.us_units or is_feet(frame.metres))
+
+
+def _placed(tile: Tile, layer: Layer) -> Tile:
+    """A raster with no CRS has that of the layer, if its figures fit. Else it is taken to be in the frame."""
+    fits = not tile.crs and shapely.intersects(tile.outline(None), layer.shapes).any()
+    return replace(tile, crs=Frame.declared(layer)) if fits else tile
 
 
 class _Network:

@@ -120,7 +120,7 @@ class Frame:
     """The first layer's own CRS where that keeps lengths; else the UTM zone that it lies in."""
 
     def __init__(self, layer: Layer, request: Request, terrain_crs: Any = None) -> None:
-        self.log, self.crs = request.log, self._declared(layer)
+        self.log, self.crs = request.log, self.declared(layer)
         if self.crs is None:
             self.crs = layer.crs = self._undeclared(layer, terrain_crs)
         self.evidence = self._unit_evidence(layer)
@@ -181,7 +181,7 @@ class Frame:
         return lon, lat
 
     @staticmethod
-    def _declared(layer: Layer) -> Any:
+    def declared(layer: Layer) -> Any:
         """GeoJSON claims degrees whatever it holds."""
         return (
             None
@@ -202,16 +202,16 @@ class Frame:
         )
 
     def shapes(self, layer: Layer) -> np.ndarray:
-        if self.crs and not self._declared(layer):
+        if self.crs and not self.declared(layer):
             self.log.assumed.append(f"{layer.name} names no usable CRS, so it is taken to be in {self.crs.name}.")
-        shapes = shapely.transform(layer.shapes, lambda points: self.convert(points, self._declared(layer)))
+        shapes = shapely.transform(layer.shapes, lambda points: self.convert(points, self.declared(layer)))
         if not np.isfinite(shapely.get_coordinates(shapes)).all():
             raise InputError(f"{layer.name}: the coordinates do not fit its CRS. Are x and y swapped?")
         return shapes  # type: ignore[no-any-return]
 
     def swap_hint(self, layer: Layer, target: Any) -> str:
         """A sentence for a layer that misses the `target` area, if it would meet it with x and y exchanged."""
-        points = self.convert(shapely.get_coordinates(layer.shapes)[:, ::-1], self._declared(layer))
+        points = self.convert(shapely.get_coordinates(layer.shapes)[:, ::-1], self.declared(layer))
         return f" It seems that x and y are swapped in {layer.name}." * bool(
             shapely.contains_xy(target, *points.T).any()
         )

@@ -135,7 +135,11 @@ class _Chooser:
         likely = [
             each for each in every if _suggests(each, "buildings") or each.field(people) or has_building_tags(each)
         ]
-        likely = likely or [each for each in every if not _suggests(each, "other things") and _could_be_houses(each)]
+        if len({each.dimension for each in likely}) == 1:  # points beside outlines would be the same houses twice
+            return self._take(likely)
+        others = ("other things", "manholes")
+        unnamed = [each for each in every if not any(_suggests(each, role) for role in others)]
+        likely = likely or list(filter(_could_be_houses, unnamed))
         found = self.one(likely, "buildings", f'--buildings, which also takes "{NO_LAYER}"')
         return [found] if found else []
 

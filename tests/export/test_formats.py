@@ -11,7 +11,9 @@ import pytest
 import shapely
 import swmm_api
 
+import gpusewer
 from tests.export.conftest import HOSTILE
+from tests.support.problems import line, make_problem
 
 
 def exported(result, path):
@@ -102,3 +104,60 @@ def test_an_unknown_suffix_and_an_edited_design_are_refused(tmp_path, awkward, c
     )
     assert cli("export", tmp_path / "r", "--to", tmp_path / "a.dxf").status == 1
     assert [path.name for path in tmp_path.iterdir()] == ["r"]
+
+
+def designed(folder, **more):
+    nodes, pipes = line([12, 11, 10])
+    for place, node in enumerate(nodes):
+        node |= {"x_m": 640_080 + 80 * place, "y_m": 225_552}
+    return gpusewer.optimize(make_problem(folder, nodes, pipes, **more), backend="numpy")
+
+
+@pytest.mark.parametrize(
+    ("crs", "units", "word", "code", "metres"),
+    [
+        ("EPSG:2264", "si", "USSurveyFoot", 21, 1200 / 3937),
+        ("EPSG:2222", "us", "foot", 2, 0.3048),
+        ("EPSG:32119", "us", "meter", 6, 1),
+    ],
+)
+def test_lengths_are_in_the_unit_of_the_crs(tmp_path, crs, units, word, code, metres):
+    result = designed(tmp_path, network={"crs": crs}, units=units)
+    document = minidom.parse(str(exported(result, tmp_path / "a.xml")))
+    (system,) = document.getElementsByTagName("Metric" if metres == 1 else "Imperial")
+    north, east = map(float, document.getElementsByTagName("Center")[0].firstChild.data.split())
+    assert (system.getAttribute("linearUnit"), north * metres, east * metres) == pytest.approx(
+        (word, 225_552, 640_080), abs=1e-3
+    )
+    assert float(document.getElementsByTagName("Struct")[0].getAttribute("elevRim")) * metres == pytest.approx(12)
+    drawing = ezdxf.readfile(exported(result, tmp_path / "a.dxf"))
+    assert drawing.header["$INSUNITS"] == code
+    assert drawing.modelspace().query("LINE")[0].dxf.start.x * metres == pytest.approx(640_080, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("more", "kind"),
+    [
+        ({"name": "Foul sewer"}, "sanitary"),
+        ({"flow": {"peak_factor": 3}}, "sanitary"),
+        ({"name": "A storm drain"}, "storm"),
+        ({}, "other"),
+    ],
+)
+def test_landxml_says_what_kind_of_network_it_is(tmp_path, more, kind):
+    assert f'pipeNetType="{kind}"' in exported(designed(tmp_path, **more), tmp_path / "a.xml").read_text()
+
+
+def test_landxml_of_catchments_is_a_storm_network(tmp_path, cli):
+    (tmp_path / "a.csv").write_text("from,to,length_m,ground_up_m,ground_down_m,area_ha,runoff\na,b,50,9,8,1,0.6\n")
+    cli("init", tmp_path / "a.csv", "--out", tmp_path / "p")
+    result = gpusewer.optimize(gpusewer.load(tmp_path / "p"))
+    assert 'pipeNetType="storm"' in exported(result, tmp_path / "a.xml").read_text()
+
+
+def test_dxf_handles_are_unique_and_below_the_seed(tmp_path, awkward):
+    words = exported(awkward, tmp_path / "a.dxf").read_text(encoding="utf-8").splitlines()
+    seed, *handles = (
+        int(value, 16) for code, value in zip(words[::2], words[1::2], strict=True) if code.strip() == "5"
+    )
+    assert (len(set(handles)), max(handles) < seed) == (len(handles), True)
