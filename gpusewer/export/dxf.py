@@ -16,7 +16,7 @@ from gpusewer.export.dxf_entities import Anchor, Entities, literal
 from gpusewer.export.placing import map_positions
 from gpusewer.model.units import SHOWN, SURVEY_FOOT
 from gpusewer.report.engine import water_levels, water_line
-from gpusewer.report.geometry import bends, runs
+from gpusewer.report.geometry import bends, distance_to_outfall, runs
 
 EXAGGERATION = 10
 # With AutoCAD's colour numbers.
@@ -214,6 +214,10 @@ def write_dxf(path: Path, audit: Audit) -> None:
     pipes = list(_pipes(drawing))
     for run in runs(drawing.tree):
         top = _Section(drawing, {row: pipes[row] for row in run}, left, top).draw()
+    east = max(drawing.place[:, 0].max(), left + distance_to_outfall(drawing.tree).max() / drawing.unit)
+    drawing.document.modelspace().reset_extents(
+        (left - 12 * drawing.height, top, 0), (east, drawing.place[:, 1].max(), 0)
+    )
     drawing.document.set_modelspace_vport(
         1.2 * float(np.ptp(drawing.place, axis=0).max()), tuple(drawing.place.mean(axis=0))
     )

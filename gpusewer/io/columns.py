@@ -25,7 +25,7 @@ class Column:
     least: float = float("-inf")
     marks_a_row: bool = False  # it is not required, but a row without it may be a total or a note
     # For `init`, which reads other people's files:
-    may_be_cut: bool = False  # its name may have been cut to ten letters, and --column can name it
+    is_foreign: bool = False  # then its name may have been cut to ten letters, and --column can name it
     named: tuple[str, ...] = ()  # the headers that the user says it has
     named_place: int | None = None  # or the place
     named_factor: float | None = None  # to SI, if the user names its unit too

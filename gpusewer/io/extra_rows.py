@@ -13,6 +13,7 @@ from gpusewer.io.cells import clean_text, holds_number
 _TOTAL = re.compile(
     r"(?i)\b(sub[- ]?totals?|totals?|totale|totaal|sums?|summe|gesamt|suma|soma|carried|brought)\b|[Σ∑]"
 )
+_SUBTOTAL = re.compile(r"(?i)\s*(sub|grand)[- ]?total[ :]*")
 _NOTE = re.compile(r"(?i)[#*]|notes?\b|.*(\S\s+\S|:$)")
 _SUM_TOLERANCE = 0.005  # of the sum, since its terms are shown rounded
 
@@ -34,11 +35,21 @@ def _adds_up(row: Sequence[Any], above: Sequence[NumberedRow]) -> bool:
     return len(above) > 1 and bool(places) and all(math.isclose(*pair, rel_tol=_SUM_TOLERANCE) for pair in sums)
 
 
+def _is_a_subtotal(row: Sequence[Any]) -> bool:
+    """Its label and figures may happen to fill the columns that are needed."""
+    return bool(row) and isinstance(row[0], str) and bool(_SUBTOTAL.fullmatch(row[0]))
+
+
 def split_rows(
-    body: Sequence[NumberedRow], needed: Sequence[int], names: Sequence[int]
+    body: Sequence[NumberedRow], needed: Sequence[int], names: Sequence[int], is_foreign: bool
 ) -> tuple[list[NumberedRow], list[NumberedRow]]:
-    """The table's own rows, and the others. Its own fill the `needed` columns; one that fails to is kept, to be refused."""
-    complete = [all(_cell(row, place) for place in needed) for _, row in body]
+    """The table's own rows, and the others. Its own fill the `needed` columns; one that fails to is kept, to be refused.
+
+    Unless the table `is_foreign`, it may be one that gpusewer wrote, whose names can be anything.
+    """
+    complete = [
+        all(_cell(row, place) for place in needed) and not (is_foreign and _is_a_subtotal(row)) for _, row in body
+    ]
     last = max((at for at, is_complete in enumerate(complete) if is_complete), default=len(body))
     own: list[NumberedRow] = []
     others: list[NumberedRow] = []
@@ -48,7 +59,7 @@ def split_rows(
             own.append((number, row))
             continue
         texts = [text for cell in row if (text := clean_text(cell))]
-        unnamed = not any(_cell(row, place) for place in names)
+        unnamed = sum(bool(_cell(row, place)) for place in names) <= (len(names) > 1)  # but for a label
         is_total = any(map(_TOTAL.search, texts)) or (
             unnamed and (_adds_up(row, own[since_total:]) or _adds_up(row, own))
         )

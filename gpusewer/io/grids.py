@@ -25,6 +25,10 @@ HEADER_ROWS = 60  # how far down a header is looked for
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)')
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d+)"(?: s="\d+")?(?: t="n")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?()</c>'
+)
+_NO_VALUE = b"a formula with no saved value"
 _FILLED_LINES = {end: re.compile(end + rb'[ \t,;|"\0]*+[^\r\n]') for end in (b"\n", b"\r")}
 _BOOK, _BOOK_LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 
@@ -35,6 +39,7 @@ class Grid:
     rows: list[list[Any]]
     delimiter: str = ""
     features: Sequence[int] | None = None  # of a map layer, whose first row is its fields: the number of each other row
+    origins: Sequence[str] = ()  # of one that joins several sheets: where each row is from
 
 
 def read_grids(data: bytes, source: str, encoding: str | None, fit: Callable[[Sequence[Any]], int]) -> list[Grid]:
@@ -67,7 +72,7 @@ def _refuse_too_many_rows(data: bytes, source: str) -> None:
 
 
 def _error_cells(data: bytes) -> list[dict[tuple[int, int], str]]:
-    """For each sheet, by row and column. The workbook's reader gives #REF! and the like as empty cells."""
+    """For each sheet, by row and column. The workbook's reader gives #REF!, and a formula that was never calculated, as empty."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if not {_BOOK, _BOOK_LINKS} <= set(archive.namelist()):
             return []
@@ -77,8 +82,10 @@ def _error_cells(data: bytes) -> list[dict[tuple[int, int], str]]:
             target = next((links.get(link, "") for key, link in sheet.items() if key.endswith("}id")), "")
             name = target[1:] if target.startswith("/") else f"xl/{target}"
             xml = archive.read(name) if name in archive.namelist() else b""
-            cells = _ERROR_CELL.finditer(xml) if b't="e"' in xml else ()
-            found.append({(int(c[2]) - 1, _column_number(c[1]) - 1): c[3].decode(errors="replace") for c in cells})
+            cells = [*(_ERROR_CELL.finditer(xml) if b't="e"' in xml else ()), *_UNCALCULATED.finditer(xml)]
+            found.append(
+                {(int(c[2]) - 1, _column_number(c[1]) - 1): (c[3] or _NO_VALUE).decode(errors="replace") for c in cells}
+            )
         return found
 
 

@@ -43,6 +43,7 @@ Row = Sequence[Any]
 
 
 class Header(NamedTuple):
+    start: int
     end: int  # the first row after it
     titles: list[str]
     fit: int
@@ -81,7 +82,7 @@ def _uncut(word: str, schema: Sequence[Column]) -> str:
     fits = [
         (column, names)
         for column in schema
-        if column.may_be_cut and (names := [name for name in column.spellings if name.startswith(word)])
+        if column.is_foreign and (names := [name for name in column.spellings if name.startswith(word)])
     ]
     if len(fits) != 1:
         return word
@@ -99,7 +100,7 @@ def header_fit(row: Row, schema: Sequence[Column]) -> int:
 
 def find_header(rows: Sequence[Row], schema: Sequence[Column]) -> Header:
     """Of equal fits the first; and the taller, unless its upper row is a title."""
-    rows, best = rows[:HEADER_ROWS], Header(0, [], -1)
+    rows, best = rows[:HEADER_ROWS], Header(0, 0, [], -1)
     worded = [any(map(clean_text, row)) and not any(map(holds_number, row)) for row in rows]
     for top, row in enumerate(rows):
         heights = range(_MOST_HEIGHT, 0, -1) if sum(map(bool, map(clean_text, row))) > 1 else [1]
@@ -109,7 +110,7 @@ def find_header(rows: Sequence[Row], schema: Sequence[Column]) -> Header:
                 continue
             titles = _joined(block, schema) if height > 1 else [clean_text(cell) for cell in row]
             if (fit := header_fit(titles, schema)) > best.fit:
-                best = Header(top + height, titles, fit)
+                best = Header(top, top + height, titles, fit)
     return best
 
 

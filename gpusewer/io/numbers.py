@@ -8,9 +8,13 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 
 _SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_LAKHS = re.compile(r"[1-9]\d?(,\d\d)+,\d{3}(\.\d+)?")  # 1,72,800
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _STATION = re.compile(r"(?i)(?:sta\.?|ch\.?)?\s*(\d{1,6})\+(\d{2,3})([.,]\d+)?")
 _WITH_UNIT = re.compile(r"(?i)(dn|[ø⌀∅φ])?\s*([+-]?[\d.,]*\d)\s*((?:\D.{0,10}?)??)\s*(?:[ø⌀∅]|dia\.?)?")
+_MATERIAL = re.compile(
+    r"(?i)\s+(u?pvc(-?u)?|hdpe|pe|pp|rcp?|rcc|vcp?|dip?|cip?|cmp|grp|dwc|sw|ac|conc(rete)?|clay)\.?$"
+)
 _MARKS = {'"': "in", "”": "in", "′′": "in", "''": "in", "'": "ft", "’": "ft", "′": "ft"}
 _FORMS = {
     mark: re.compile(
@@ -22,7 +26,7 @@ _FORMS = {
 
 def tidy(cell: str) -> str:
     if cell.isascii() and " " not in cell and "'" not in cell:
-        return cell
+        return cell.replace(",", "") if "," in cell and _LAKHS.fullmatch(cell) else cell
     return _SPACES.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'"))
 
 
@@ -33,7 +37,7 @@ def figure_and_unit(cell: str, units: Mapping[str, float]) -> tuple[str, float]:
         return cell, math.nan
     if "m" in units and (station := _STATION.fullmatch(cell)):
         return str(int(station[1] + station[2])) + (station[3] or ""), math.nan
-    if not (found := _WITH_UNIT.fullmatch(cell)):
+    if not (found := _WITH_UNIT.fullmatch(_MATERIAL.sub("", cell))):
         return cell, math.nan
     sign, figure, suffix = found.groups()
     word = (

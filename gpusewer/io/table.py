@@ -31,6 +31,7 @@ from gpusewer.io.headers import (
 from gpusewer.model.units import FOOT
 
 MAX_NUMBER = 1e12
+_SAMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,11 @@ class Table:
     def __init__(self, grid: Grid, schema: Sequence[Column], dialect: Dialect, quiet: bool = False) -> None:
         self.source, self._grid, self._dialect, self._quiet = grid.source, grid, dialect, quiet
         self._columns, self._schema = schema, {column.key: column for column in schema}
+        self._is_foreign = schema[0].is_foreign
         self._assumed: dict[str, float] = {}
         self._supplied: dict[str, Any] = {}
         self._faults: list[str] = []
+        self.title = ""  # what stands above the header
         if grid.features is None:
             body = self._body_under_header()
         else:
@@ -101,17 +104,19 @@ class Table:
         rows = [row for _, row in filled]
         header = find_header(rows, self._columns)
         self.headers, end = header.titles, header.end
-        while end < len(rows) and (is_unit_row(rows[end]) or is_numbering_row(rows[end])):
+        self.title = " ".join(clean_text(cell) for row in rows[: header.start] for cell in row)
+        while end < len(rows) and (is_unit_row(rows[end]) or (self._is_foreign and is_numbering_row(rows[end]))):
             for place, unit in enumerate(rows[end][: len(self.headers)] if is_unit_row(rows[end]) else ()):
                 self.headers[place] = self._with_unit(self.headers[place], clean_text(unit))
             end += 1
-        repeated = rows[max(header.end - 3, 0) : end]  # as at the top of each printed page
+        repeated = rows[header.start : end]  # as at the top of each printed page
         return [(number, row) for number, row in filled[end:] if row not in repeated]
 
     def _without_extra_rows(self, body: list[NumberedRow]) -> list[NumberedRow]:
         columns = {place: self._schema[key] for key, place in self._places.items()}
         needed = [place for place, column in columns.items() if column.required or column.marks_a_row]
-        own, others = split_rows(body, needed, [place for place, column in columns.items() if column.kind == "name"])
+        names = [place for place, column in columns.items() if column.kind == "name"]
+        own, others = split_rows(body, needed, names, self._is_foreign)
         texts = [(number, next(filter(None, map(clean_text, row)))) for number, row in others]
         if rows := some_of(f'row {number} ("{text[:30]}")' for number, text in texts if not text.startswith("#")):
             note(f"{self.source}: {rows} was left out, as a total, a heading or a note.")
@@ -148,7 +153,7 @@ class Table:
         for column in self._columns:
             if column.key not in places:
                 self._check_absent(column, unused)
-        known = [column.header for column in self._columns if column.key not in places]
+        known = [column.header for column in self._columns if column.key not in places and "_invert" not in column.key]
         for header in () if self._quiet else unused:
             note(f'{self.source}: the column "{header}" was left out.{did_you_mean(header, known)}')
         return places
@@ -163,7 +168,7 @@ class Table:
         same = [at for rank, at in ranked if rank == best or (best >= 0 and max(rank, 1) == max(best, 1))]
         if len(same) > 1 and not (self._quiet and best == 0 < ranked[1][0]):
             headers = some_of(self.headers[at] for at in same)
-            cure = f"name one with --column {column.key}=HEADER, or as in F:F" if column.may_be_cut else "keep one"
+            cure = f"name one with --column {column.key}=HEADER, or as in F:F" if column.is_foreign else "keep one"
             raise InputError(f"{self.source}: the columns {headers} say the same thing; {cure}")
         return ranked[0][1]
 
@@ -171,15 +176,15 @@ class Table:
         for header in unused if column.units else ():
             name = re.split(r"[(\[]|_(?=[^_]*$)", header)[0]
             in_brackets = header[len(name) :][:1] in ("(", "[")
-            if (compact(name) == compact(column.key) and (in_brackets or not column.may_be_cut)) or (
+            if (compact(name) == compact(column.key) and (in_brackets or not column.is_foreign)) or (
                 in_brackets and compact(name) in column.spellings
             ):
-                cure = f' Or give --column "{column.header}={header}", or "ignore={header}".' * column.may_be_cut
+                cure = f' Or give --column "{column.key}_UNIT={header}", or "ignore={header}".' * column.is_foreign
                 raise InputError(
                     f'{self.source}: the unit of "{header}" is not known. Known: {", ".join(column.units)}.{cure}'
                 )
         if column.required:
-            cure = f". Name it with --column {column.key}=HEADER" * column.may_be_cut
+            cure = f". Name it with --column {column.key}=HEADER" * column.is_foreign
             raise InputError(
                 f'{self.source}: there is no "{column.header}" column among: {some_of(self.headers, 20)}{cure}'
             )
@@ -194,10 +199,18 @@ class Table:
             return False
         return self._schema[key].kind != "number" or not np.isnan(self.reading(key).numbers).all()
 
+    def is_blank(self, key: str) -> bool:
+        return key not in self._supplied and not any(map(clean_text, self._cells(key)))
+
     def header_of(self, key: str) -> str:
         return self.headers[self._places[key]] if key in self._places else self._schema[key].header
 
+    def rows_saying(self, word: str) -> list[int]:
+        return [at for at, row in enumerate(self._rows) if any(isinstance(c, str) and word in c.lower() for c in row)]
+
     def place(self, index: int | np.integer) -> str:
+        if self._grid.origins:
+            return self._grid.origins[self._numbers[index] - 1]
         return f"{self.source}, {'row' if self._grid.features is None else 'feature'} {self._numbers[index]}"
 
     def fail(self, index: int | np.integer, cause: str) -> NoReturn:
@@ -225,7 +238,11 @@ class Table:
         column, place = self._schema[key], self._places[key]
         in_brackets = column.units.get(unit_in(self.headers[place])) if column.units else 1.0
         stated = column.spellings.get(self._words[place], (0, in_brackets))[1]
-        if column.named_place == place:
+        if stated is not None and column.units:  # "Dia (mm)" and "Diam (m)" are one word
+            stated = in_brackets or column.units.get(compact(re.split(r"[_ ]", self.headers[place])[-1]), stated)
+        if key == "runoff" and "%" in self.headers[place]:
+            stated = 0.01
+        if column.named_place == place or column.spellings[self._words[place]][0] < 0:
             stated = column.named_factor or stated
         return self._assumed.get(key) if stated is None else stated
 
@@ -286,14 +303,18 @@ class Table:
 
     def _decimal_mark(self, columns: list[list[Any]]) -> str:
         mark = self._dialect.decimal or numbers.proven_mark(c for cells in columns for c in cells if isinstance(c, str))
-        if mark:
+        others = (numbers.tidy(c.strip()) for row in self._rows[:_SAMPLE_ROWS] for c in row if isinstance(c, str))
+        if mark or (self._is_foreign and (mark := numbers.proven_mark(c for c in others if c[:2] in ("0.", "0,")))):
             return mark
         # Semicolons go with decimal commas, and commas with decimal points; the other mark could be either.
         usual = "," if self._grid.delimiter == ";" else "."
         for cells in columns:
             for index, cell in enumerate(cells):
                 if isinstance(cell, str) and usual not in cell and numbers.reads_both_ways(cell):
-                    self.fail(index, f'"{cell}" could hold decimals or thousands. Give the "decimal" mark, "." or ",".')
+                    self.fail(
+                        index,
+                        f'"{cell}" could hold decimals or thousands. Give the mark, "." or ",", by --decimal or network.decimal.',
+                    )
         return usual
 
     def _read(self, column: Column, cells: list[tuple[Any, float]], mark: str) -> Reading:
@@ -308,7 +329,7 @@ class Table:
                 fault = f'is "{str(cell)[:40]}", which is not a usable number with the decimal mark "{mark}"'
             elif value < column.least:
                 fault = f"is {value:g}; it cannot be below {column.least:g}"
-                fault += f". If that means no data, add --no-data={value:g}" * column.may_be_cut
+                fault += f". If that means no data, add --no-data={value:g}" * column.is_foreign
             else:
                 values[index] = value
             if fault:

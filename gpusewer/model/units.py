@@ -29,8 +29,8 @@ LENGTH = _spelled(
 FLOW = _spelled(
     ("lps ls lsec", 1e-3),
     ("m3s cms m3sec cumec cumecs", 1.0),
-    ("m3h m3hr", 1 / 3600),
-    ("m3d m3day cmd", 1 / DAY),
+    ("m3h m3hr cumhr", 1 / 3600),
+    ("m3d m3day cmd cumday kld", 1 / DAY),
     ("lpd ld lday", 1e-3 / DAY),
     ("lpm lmin", 1e-3 / 60),
     ("mld", 1e3 / DAY),

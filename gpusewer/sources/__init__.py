@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -118,7 +119,11 @@ def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> L
         warnings.simplefilter("always", InputWarning)
         draft = _draft(sources, request)
         if not draft.has_loads:
-            raise InputError(f"{draft.source} {NO_LOADS}")
+            unread = some_of(
+                re.findall(r'the column ("[^"]*") was left out', " ".join(str(each.message) for each in notes)), 20
+            )
+            hint = f" These were left out: {unread}. Name one as in --column population=HEADER." * bool(unread)
+            raise InputError(f"{draft.source} {NO_LOADS}{hint}")
         problem = _with_waivers(draft.problem(request), log)
         draft = replace(draft, links=problem.links)
     for message in dict.fromkeys(each.message.args[0] for each in notes if isinstance(each.message, InputWarning)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from gpusewer.io.columns import compact
 from gpusewer.io.ground_table import with_ends
 from gpusewer.io.table import Table
 from gpusewer.model.ground import Profiles
+from gpusewer.model.units import FOOT
 from gpusewer.sources.draft import Draft, Request
 from gpusewer.sources.from_streets import read_streets
 from gpusewer.sources.from_tables import draft_from_sheets, settle
@@ -23,10 +25,11 @@ from gpusewer.sources.rasters import Tile, find_tiles
 from gpusewer.sources.sheets import Sheets
 from gpusewer.sources.streets import connected_parts
 from gpusewer.sources.terrain import Terrain, thinned
-from gpusewer.sources.units import by_height, is_feet
+from gpusewer.sources.units import by_height, is_feet, stated_units
 
 # A GIS keeps these up to date in the units of its CRS, so measuring the line is never worse.
 _DRAWN_LENGTHS = ("shapelen", "shapestlength", "stlength")
+_OFF_THE_TERRAIN = 3.0  # m
 _FAR_MANHOLES = 1000.0  # m
 
 
@@ -66,15 +69,12 @@ class _Network:
         corners, line = shapely.get_coordinates(self.lines, return_index=True)
         firsts, lasts = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(self.lines)) > 0
         self.ends = np.stack([corners[firsts], corners[lasts]])
-        self.has_layer = roles.manholes is not None
         self.manholes, self.points = self._of_layer(roles.manholes) if roles.manholes else self._at_ends(roles.lines)
         for key, values in zip("xy", self.points.T, strict=True):
             self.manholes.supply(key, values)
 
     def _manhole_table(self, layer: Layer) -> Table:
-        schema = not_required(
-            self.request.schemas.manholes, "node", *["ground"] * (bool(self.tiles) or not self.has_layer)
-        )
+        schema = not_required(self.request.schemas.manholes, "node", "ground")
         positions = (layer.field(column) for column in schema if column.key in ("x", "y"))
         table = Table(layer.grid(*positions), schema, self.dialect)
         if "node" not in table:
@@ -116,17 +116,47 @@ class _Network:
         refuse_all(faults, "Move them, or raise --snap.")
         self.log.assumed.append("Each pipe runs the way that it is drawn, between the manholes nearest to its ends.")
 
-    def _terrain(self) -> Terrain | None:
+    def _turn_towards_outfalls(self) -> None:
+        """Lines are often drawn either way. Only a network without loops says by its shape which is right."""
+        starts, ends = self.pipes.values("from"), self.pipes.values("to")
+        meeting = defaultdict(list)
+        for pipe, pair in enumerate(zip(starts, ends, strict=True)):
+            for node in pair:
+                meeting[node].append(pipe)
+        reached, turned = [name for name in self.request.outfalls if name in meeting], []
+        if len(starts) != len(meeting) - len(reached):
+            return
+        waiting = set(range(len(starts)))
+        for node in reached:
+            for pipe in waiting.intersection(meeting[node]):
+                waiting.remove(pipe)
+                if starts[pipe] == node:
+                    starts[pipe], ends[pipe] = ends[pipe], node
+                    turned.append(pipe)
+                reached.append(starts[pipe])
+        if turned:
+            self.log.assumed.append(
+                self.pipes.remark(f"Lines that were turned towards the outfall: {len(turned):,}.", turned)
+            )
+
+    def _terrain(self) -> tuple[Terrain | None, bool]:
+        """With whether its unit is known, and not just assumed."""
         if not self.tiles:
-            return None
+            return None, False
         points = np.vstack([self.points, shapely.get_coordinates(self.lines)])
-        terrain = Terrain(self.tiles, points, self.frame, self.request)
-        if not terrain.is_certain and self.manholes.is_written("ground") and self.manholes.has_unit("ground"):
-            figures = terrain.bilinear(self.points) / terrain.units[0].factor
-            measured = by_height(self.manholes.quantities("ground"), figures, "it fits the manholes")
-            terrain = Terrain(self.tiles, points, self.frame, self.request, measured)
+        terrain, measured = Terrain(self.tiles, points, self.frame, self.request), []
+        if not terrain.is_certain and self.manholes.is_written("ground"):
+            figures, rims = (
+                terrain.bilinear(self.points) / terrain.units[0].factor,
+                self.manholes.reading("ground").numbers,
+            )
+            unit = self.manholes.unit_of("ground") or stated_units(self.request.units).get("level")
+            if not unit and by_height(rims, figures, "") != by_height(figures, rims, ""):  # just one is in feet
+                unit = FOOT if np.nanmedian(np.abs(rims)) > np.nanmedian(np.abs(figures)) else 1.0
+            if measured := by_height(rims * unit, figures, "it fits the manholes") if unit else []:
+                terrain = Terrain(self.tiles, points, self.frame, self.request, measured)
         terrain.tell()
-        return terrain
+        return terrain, terrain.is_certain or bool(measured)
 
     def _fill_ground(self, sheets: Sheets, terrain: Terrain | None) -> None:
         """From the pipes' own fields, or else from the terrain."""
@@ -148,16 +178,25 @@ class _Network:
             ground[missing] = terrain.at_manholes(self.points[missing])
         elif missing.any():
             faults = [f"{table.place(row)}: there is no ground level." for row in np.flatnonzero(missing)]
-            refuse_all(faults, "Name a raster with --terrain, or the field with --column ground_up=FIELD.")
+            refuse_all(faults, "Name a raster with --terrain, or the field with --column ground=FIELD.")
+        if (
+            terrain
+            and (apart := np.flatnonzero(np.abs(terrain.bilinear(self.points) - ground) > _OFF_THE_TERRAIN)).size
+        ):
+            text = f"Manholes whose level is over {_OFF_THE_TERRAIN:g} m from the terrain's: {len(apart):,}. Their own counts."
+            self.log.assumed.append(table.remark(text, apart))
         table.supply("ground", ground)
 
     def draft(self, source: Path) -> Draft:
-        if "from" not in self.pipes or "to" not in self.pipes:
-            self._find_ends()
         if "pipe" not in self.pipes:
             self.pipes.supply("pipe", [f"P{row + 1}" for row in range(len(self.lines))])
-        terrain, drawn = self._terrain(), shapely.length(self.lines).round(3)
-        levels = terrain.bilinear(self.points) if terrain and terrain.is_certain else None
+        missing = [key for key in ("from", "to") if key not in self.pipes]
+        if missing:
+            self._find_ends()
+        if len(missing) == 2:
+            self._turn_towards_outfalls()
+        (terrain, knows_its_unit), drawn = self._terrain(), shapely.length(self.lines).round(3)
+        levels = terrain.bilinear(self.points) if terrain and knows_its_unit else None
         sheets = Sheets(
             self.pipes, self.manholes, drawn_lengths=drawn, terrain=levels, crs_evidence=self.frame.evidence
         )

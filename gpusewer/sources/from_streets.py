@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError, Remark, some_of
+from gpusewer.errors import InputError, Remark, refuse_all, some_of
 from gpusewer.io.ground_table import with_ends
 from gpusewer.io.table import Table
 from gpusewer.model.ground import Profiles
@@ -28,6 +28,7 @@ from gpusewer.sources.terrain import Terrain, footprint, thinned
 
 _PEOPLE_A_METRE = 0.25  # of street, where no buildings are given
 _FAR_BUILDING = 100.0  # m from its street
+_CLIFF, _CLIFF_SLOPE = 30.0, 1.5  # m and m/m between two manholes, which no street has
 _ANOTHER_TOWN = 2000.0  # m
 _FAR_OUTFALL = 50_000.0  # m
 _DROP_SHARE = 0.5  # of the depth that the rules allow, which a drop manhole on a bank may use
@@ -72,6 +73,7 @@ def _usable_lines(
     for name, area in areas.items():
         if area is not None and not len((lines := within(lines, area, f"beyond {name}", log)).shapes):
             where = f" in {some_of((tile.path.name for tile in tiles), 3)}" * (name == "the terrain")
+            where += " (a box is in the coordinates of the streets)" * (area is boundary and not roles.boundary)
             raise InputError(f"{layer.name}: {name}{where} does not cover any street.{frame.swap_hint(layer, area)}")
     terrain = Terrain(tiles, shapely.get_coordinates(lines.shapes), frame, request)
     terrain.tell()
@@ -208,6 +210,19 @@ def _with_rising_mains(draft: Draft, routes: list[list[int]]) -> Draft:
     return replace(draft, links=links, profiles=with_ends(points, nodes, links))
 
 
+def _refuse_cliffs(streets: Streets, ground: np.ndarray, terrain: Terrain, request: Request) -> None:
+    levels, middles = ground[streets.pairs], streets.points[streets.pairs].mean(axis=1)
+    cliffs = np.flatnonzero(np.ptp(levels, axis=1) > np.maximum(_CLIFF, _CLIFF_SLOPE * shapely.length(streets.lines)))
+    faults = [
+        f"{terrain.name}: the ground leaps from {low:,.1f} to {high:,.1f} m on the street at {x:.0f}, {y:.0f}."
+        for (low, high), (x, y) in zip(np.sort(levels[cliffs]), middles[cliffs], strict=True)
+    ]
+    if not request.trust_values:
+        refuse_all(
+            faults, "Is a tile in another unit, or does a value mean no data? If it is right, add --trust-values."
+        )
+
+
 def read_streets(source: Path, roles: Roles, frame: Frame, tiles: list[Tile], request: Request) -> Draft:
     layer, log, rule = roles.lines, request.log, request.rule
     if request.layout == "fixed":
@@ -231,6 +246,7 @@ def read_streets(source: Path, roles: Roles, frame: Frame, tiles: list[Tile], re
         f" {limits.length:g} m apart. Those under {LEAST_SPAN:g} m apart are merged. Streets that cross meet."
     )
     ground = terrain.at_manholes(streets.points)
+    _refuse_cliffs(streets, ground, terrain, request)
     if not outfalls:
         outfalls = [int(ground.argmin())]
         lowest = f"N{outfalls[0] + 1}"

@@ -22,6 +22,7 @@ from gpusewer.sources.sheets import Sheets
 from gpusewer.sources.units import is_feet, settle_units
 
 _BUILT = ("diameter", "invert_up", "invert_down")
+_MOST_THAT_CLIMB = 0.8
 _SAME_LEVEL = 0.006  # m; a level may be rounded in one row and not in another
 
 
@@ -106,6 +107,18 @@ def _without_stray_nodes(source: Path, nodes: Nodes, links: Links, log: Log) -> 
     return nodes.only(np.flatnonzero(used)), replace(links, start=row[links.start], end=row[links.end])
 
 
+def _tell_of_doubtful_pipes(nodes: Nodes, links: Links, table: Table, request: Request) -> None:
+    climbs = (nodes.ground[links.end] > nodes.ground[links.start])[~links.rising_main]
+    if request.layout in (None, "fixed") and len(climbs) > 2 and climbs.mean() > _MOST_THAT_CLIMB:
+        request.log.assumed.append(
+            "Nearly every pipe runs uphill. If its ends are exchanged, name them with --column from=HEADER and to=HEADER;"
+            " for lines that are drawn so, name the outfall with --outfall."
+        )
+    if rows := table.rows_saying("abandon"):
+        text = f"These pipes are marked as abandoned, but are designed like the rest: {some_of(links.names[row] for row in rows)}."
+        request.log.assumed.append(table.remark(text, rows))
+
+
 def _existing(nodes: Nodes, links: Links, table: Table, request: Request) -> Design | None:
     built = [table.values(key) for key in _BUILT if key in table]
     if len(built) == len(_BUILT) and np.isfinite(built).all() and request.layout in (None, "fixed"):
@@ -133,6 +146,7 @@ def draft_from_sheets(source: Path, sheets: Sheets, request: Request) -> Draft:
     elif names := [links.names[link] for link in np.flatnonzero(cut != links.cut)]:
         text = f'A node drains through one pipe only, so these start new branches ("cut"): {some_of(names)}.'
         log.assumed.append(Remark(text, links=names))
+    _tell_of_doubtful_pipes(nodes, drained, pipe_table, request)
     nodes, links = _without_stray_nodes(source, nodes, drained, log)
     in_feet = (is_feet(table.unit_of(key)) for table in sheets.tables for key in ("ground", "ground_up", "length"))
     draft = Draft(source, nodes, links, us_units=any(in_feet)).with_inflow(request.inflow_lps)

@@ -14,7 +14,6 @@ from gpusewer.io.cells import clean_text
 from gpusewer.io.columns import Column
 from gpusewer.io.grids import MAX_ROWS, Grid
 from gpusewer.io.headers import spelling
-from gpusewer.model.units import FOOT
 from gpusewer.sources.draft import Log, Request
 from gpusewer.sources.units import Evidence, is_feet, preset_evidence, stated_units, unit_name, weigh
 
@@ -159,7 +158,7 @@ class Frame:
         if not self.crs or self.crs.is_geographic:
             return []
         factor = vertical_unit(self.crs) or self.crs.axis_info[0].unit_conversion_factor
-        return [Evidence(FOOT if is_feet(factor) else 1.0, f"the CRS of {layer.name} is in {unit_name(factor)}")]
+        return [Evidence(factor if is_feet(factor) else 1.0, f"the CRS of {layer.name} is in {unit_name(factor)}")]
 
     def _middle(self, layer: Layer) -> tuple[float, float]:
         """Its longitude and latitude."""

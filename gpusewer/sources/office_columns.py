@@ -17,7 +17,7 @@ IGNORE = "ignore"
 
 _UP = "upstream us up from start upper begin"
 _DOWN = "downstream ds down dn dwn to end lower"
-_NODE = "manhole mh node structure str manholeid mhid nodeid manholeno mhno nodeno structureid"
+_NODE = "manhole mh node structure str manholeid mhid nodeid manholeno mhno nodeno structureid mhname manholename nodename mhref"
 _GROUND = (
     "ground groundlevel groundelevation groundelev gl rim rimelevation rimelev rimel rimlevel coverlevel cl ngl egl"
 )
@@ -40,13 +40,13 @@ def _pairs(first: str, second: str) -> str:
 
 def _with(schema: Sequence[Column], **others: str) -> dict[str, Column]:
     return {
-        column.key: replace(column, others=f"{column.others} {others.get(column.key, '')}", may_be_cut=True)
+        column.key: replace(column, others=f"{column.others} {others.get(column.key, '')}", is_foreign=True)
         for column in schema
     }
 
 
 def _new(header: str, others: str, units: dict[str, float], least: float = float("-inf")) -> Column:
-    return Column(header, others, units=units, least=least, may_be_cut=True)
+    return Column(header, others, units=units, least=least, is_foreign=True)
 
 
 def _named_first(column: Column, names: str) -> Column:

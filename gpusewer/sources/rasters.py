@@ -20,6 +20,7 @@ SUFFIXES = (".tif", ".tiff", ".asc")
 MAX_RASTER_CELLS = 400_000_000
 _LOWEST, _HIGHEST = -1500.0, 30_000.0  # beyond any ground, in metres or feet
 _USUAL_EMPTY_VALUES = (-999, -9999, -32767, -32768, 9999, 32767, 65535)
+_FAR_FROM_ZERO = 20.0  # where no other level is nearer, 0 means empty
 _MOST_OVERLAP = 0.5  # of the smaller; rasters that share more are no tiles of one terrain
 _ANY_PLANE = "EPSG:3857"  # for warping between tiles that have no CRS
 
@@ -46,6 +47,8 @@ class Tile:
     @classmethod
     def of(cls, path: Path) -> Tile:
         with _opened(path) as raster:
+            if raster.count >= 3 and raster.dtypes[0] == "uint8":
+                raise InputError(f"{path}: this is a picture, and holds no levels. Name the terrain with --terrain.")
             crs = pyproj.CRS(raster.crs.to_wkt()) if raster.crs else None
             tags = raster.tags() | raster.tags(1)
             words = [
@@ -70,6 +73,12 @@ class Tile:
             raw = raw.astype(np.result_type(raw.dtype, np.float32)).filled(np.nan)
             levels = raw * raster.scales[0] + raster.offsets[0]
             holds = (levels > _LOWEST) & (levels < _HIGHEST) & ~np.isin(raw, _USUAL_EMPTY_VALUES)
+            if (
+                (holds & (raw == 0)).any()
+                and np.abs(levels[holds & (raw != 0)]).min(initial=np.inf) > _FAR_FROM_ZERO
+                and (holds & (raw != 0)).any()
+            ):
+                holds &= raw != 0
         levels[~holds] = np.nan
         return levels, bool((~holds & ~np.isnan(raw)).any())
 

@@ -18,14 +18,14 @@ _LOWEST, _HIGHEST = -450.0, 5500.0  # m; of any town
 _NO_DATA = (0, -1, -99, -999, 999, -9999, 9999, 99999, -99999, -32768, 32767)
 # A level may differ from its neighbours' by this many m, or by this slope. One that looks like no data gets less room.
 _STEP, _SLOPE, _NO_DATA_SLOPE = 10.0, 0.6, 0.15
-_DEEPEST = 80.0  # m from the ground to an invert, either way
+_DEEPEST, _HIGHEST_INVERT = 25.0, 2.0  # m under and over the ground
 _SHORTER, _LONGER, _SLACK = 0.75, 2.0, 5.0  # a length against the plan: two shares of it, and m
 _LONGEST, _TIMES_THE_USUAL = 2000.0, 20  # m; a sewer longer than both
 _SIZES = (0.02, 8.0)  # m
 _MOST_OWN_FLOW, _MOST_FLOW = 8.0, 200.0  # m³/s into one manhole, and in one pipe
 _STRAY_FLOW, _TIMES_THE_USUAL_FLOW = 1.0, 300  # m³/s; an inflow above both
 _FASTEST = 15.0  # m/s at which an existing pipe would have to run
-_MOST_PEOPLE = 2e6
+_MOST_PEOPLE, _MOST_AREA = 2e6, 1000.0  # on one pipe; ha
 _FAR, _TIMES_THE_SPREAD = 5000.0, 20  # m; a manhole farther from the others than both
 _ADVICE = (
     "If these values are right, add --trust-values. If one means that there is no data, name it, as in --no-data=-9999."
@@ -41,7 +41,8 @@ class Fault(NamedTuple):
     def __str__(self) -> str:
         written = self.table.is_written(self.key)
         value = f"is {self.table.reading(self.key).numbers[self.row]:.10g}" if written else "as measured"
-        return f'{self.table.place(self.row)}: "{self.table.header_of(self.key)}" {value}, {self.cause}.'
+        stop = "" if self.cause.endswith("?") else "."
+        return f'{self.table.place(self.row)}: "{self.table.header_of(self.key)}" {value}, {self.cause}{stop}'
 
 
 def _faults(table: Table, key: str, wrong: np.ndarray, cause: str) -> Iterator[Fault]:
@@ -76,8 +77,10 @@ class _Screen:
         ground = yield from self._ground()
         for end, level in zip(("up", "down"), ground, strict=True):
             for key in filter(self.pipes.is_written, (f"invert_{end}", f"lock_invert_{end}")):
-                depth, empty = np.abs(level - self.pipes.quantities(key)), self._looks_empty(self.pipes, key)
-                wrong = (depth > np.where(empty, 2 * _STEP, _DEEPEST)) & ~self._beyond_the_earth(self.pipes, key)
+                depth, empty = level - self.pipes.quantities(key), self._looks_empty(self.pipes, key)
+                wrong = (
+                    (depth > np.where(empty, _STEP, _DEEPEST)) | (depth < -_HIGHEST_INVERT)
+                ) & ~self._beyond_the_earth(self.pipes, key)
                 yield from _faults(
                     self.pipes, key, wrong, "far from the ground there: no data, a depth, or another unit?"
                 )
@@ -99,7 +102,8 @@ class _Screen:
         found: dict[tuple[int, str], Fault] = {}
         for end, pipe in zip(*np.nonzero(wrong), strict=True):
             guess = "a mark for no data" if empty[end, pipe] else "a slip of the pen, or another unit"
-            cause = f"beside ground at {neighbour[end, pipe]:.5g} m: {guess}?"
+            beside = neighbour[end, pipe] / (places[end][0].unit_of(places[end][1]) or 1)
+            cause = f"beside ground at {beside:.5g}: {guess}?"
             found[rows[end, pipe], places[end][1]] = Fault(places[end][0], int(rows[end, pipe]), places[end][1], cause)
         yield from found.values()
         return np.where(wrong, np.nan, levels)
@@ -152,12 +156,20 @@ class _Screen:
                 if is_own:
                     wrong |= flow > max(_STRAY_FLOW, _TIMES_THE_USUAL_FLOW * _median(flow[flow > 0]))
                 yield from _faults(table, key, wrong, river)
+                stands_out = (
+                    self._looks_empty(table, key) & (flow > _TIMES_THE_USUAL * _median(flow[flow > 0])) & ~wrong
+                )
+                yield from _faults(table, key, stands_out, "far more than the others: a mark for no data?")
                 if table is self.pipes and table.is_written("diameter"):
                     size = table.quantities("diameter")
                     too_fast = (flow > _FASTEST * np.pi / 4 * size**2) & (size >= _SIZES[0]) & ~wrong
                     yield from _faults(
                         table, key, too_fast, "far more than a pipe of its size could carry: is its unit right?"
                     )
+            if table.is_written("area"):
+                yield from _faults(
+                    table, "area", table.quantities("area") > _MOST_AREA, "a whole valley: is its unit right?"
+                )
             if table.is_written("population"):
                 yield from _faults(table, "population", table.quantities("population") > _MOST_PEOPLE, "a whole city")
 

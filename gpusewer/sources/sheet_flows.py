@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusewer.errors import InputError, refuse_all
+from gpusewer.errors import InputError, Remark, refuse_all, some_of
 from gpusewer.io.columns import compact
 from gpusewer.io.table import Table
 from gpusewer.model.network import LOADS, Links, Nodes
 from gpusewer.sources.draft import Request
 
 MEANINGS = ("own", "running", "own-peak", "running-peak")
+_FLOWS = ("inflow", "flow", "running_flow")
+_OUR_HEADERS = ("inflow_lps", "population", "area_ha", "infiltration_lps")
 _ROUNDING = 0.01  # of a running total, by which it may fall short of its feeders'
 _MOST_SLIPS = 0.1  # the share of pipes at which a running total may fall
 _PROOF, _HINT = 6, 2  # rises on end that overrule a header, and that are worth a remark
@@ -54,6 +56,7 @@ class _Column:
 
     def own_shares(self) -> np.ndarray:
         """Of a running total, for each row of its table."""
+        self.refuse_gaps()
         own = self.values - self.arriving
         short = np.flatnonzero(own < -_ROUNDING * self.arriving)
         header, rows = self.table.header_of(self.key), self.links.start[short] if self.at_nodes else short
@@ -78,6 +81,17 @@ class _Column:
                 ready += [drain[node]] * int(waiting[node] == 0)
         return total
 
+    def refuse_gaps(self) -> None:
+        """In a column that holds all of a pipe's flow, a blank below a figure would be a pipe with none."""
+        blank = np.isnan(self.table.values(self.key))
+        gaps = np.flatnonzero((blank[self.links.start] if self.at_nodes else blank) & (self.greatest_feeder > 0))
+        rows, header = self.links.start[gaps] if self.at_nodes else gaps, self.table.header_of(self.key)
+        refuse_all([f'{self.table.place(row)}: "{header}" is not given, but water comes from above.' for row in rows])
+
+    @property
+    def rises_throughout(self) -> bool:
+        return self.could_be_running and self.rises > (1 - _MOST_SLIPS) * int(np.count_nonzero(self.greatest_feeder))
+
     def both_readings(self) -> str:
         own, running = float(self.values.sum()), self.at_outfalls
         unit = {"population": " people", "area": " ha"}.get(self.key)
@@ -91,6 +105,8 @@ class _Reader:
         self.column = lambda key: _Column(table, key, at_nodes, nodes, links)
         self.loads = (nodes if at_nodes else links).loads.copy()
         self.design_flow = links.design_flow
+        self.flow = next(filter(table.is_written, _FLOWS), None)
+        self.has_means = bool(nodes.loads.any() or links.loads.any() or self.flow)
 
     def _first_of(self, *keys: str) -> _Column | None:
         given = [key for key in keys if self.table.is_written(key)]
@@ -100,13 +116,14 @@ class _Reader:
         return self.column(given[0]) if given else None
 
     def _is_running(self, column: _Column) -> bool:
-        if self.said:
-            return self.said.startswith("running")
+        rises_throughout, beside_a_flow = column.rises_throughout, self.flow and column.key not in _FLOWS
+        if beside_a_flow and column.key.startswith("running_"):
+            return True
+        if self.said:  # it is about the flow, which other loads need not follow
+            return self.said.startswith("running") and (rises_throughout or not beside_a_flow)
         if column.key.startswith("running_"):
             return True
-        fed = np.count_nonzero(column.greatest_feeder)
-        rises_throughout = column.could_be_running and column.rises > (1 - _MOST_SLIPS) * fed
-        is_our_own_header = self.table.header_of(column.key) in ("inflow_lps", "population", "area_ha")
+        is_our_own_header = self.table.header_of(column.key) in _OUR_HEADERS
         doubtful = column.could_be_running if column.key == "flow" else rises_throughout and column.rises >= _PROOF
         if doubtful and not is_our_own_header:
             peaks = " For peak flows, add --flows running-peak or own-peak." * (
@@ -129,14 +146,41 @@ class _Reader:
         self.log.assumed.append(f"{column.subject} is a running total, so each pipe's own load is what it adds.")
         return column.own_shares()
 
+    def _check_whole_flows(self, column: _Column) -> None:
+        if column.key != "design_flow" or not self.has_means:
+            column.refuse_gaps()
+        halved = np.flatnonzero((column.values > 0) & (column.values < column.greatest_feeder / 2))
+        if names := [column.links.names[link] for link in halved]:
+            text = f"{column.subject} falls to under half of the pipe above at {some_of(names)}. Is that meant?"
+            self.log.assumed.append(Remark(text, links=names))
+
+    def _check_double_counting(self) -> None:
+        """On a design sheet the flow is usually worked out from the other loads."""
+        keys = ("population", "running_population", "area", "running_area", "infiltration")
+        others = [self.table.header_of(key) for key in keys if self.table.is_written(key)]
+        if not self.flow or not others or self.said.endswith("peak") or self.table.is_written("design_flow"):
+            return
+        flow, also = self.table.header_of(self.flow), " and ".join(f'"{each}"' for each in others)
+        cure = f'If it holds those already, add --column "ignore={flow}", or ignore them.'
+        if self.flow != "inflow" and not self.said:
+            meaning = "own" if self.flow == "flow" else "running"
+            raise InputError(
+                f'{self.table.source}: "{flow}" may be worked out from {also}, which would then count twice. {cure}'
+                f" If it comes on top, add --flows {meaning}."
+            )
+        if flow not in _OUR_HEADERS:
+            self.log.assumed.append(f'{self.table.source}: "{flow}" is added to {also}. {cure}')
+
     def _take_peaks(self, column: _Column, running: bool) -> None:
+        if running:
+            self._check_whole_flows(column)
         peaks = column.values if running else column.summed()
         self.design_flow = np.where(peaks > 0, peaks, np.nan)
         how = "as it stands" if running else "summed on the way down"
         self.log.assumed.append(f"{column.subject} holds peaks, so it is the design flow, {how}, with no peak factor.")
 
     def _read_flows(self) -> None:
-        if column := self._first_of("inflow", "flow", "running_flow"):
+        if column := self._first_of(*_FLOWS):
             if self.said.endswith("peak"):
                 self.loads[:, LOADS.index("inflow")] = 0
                 self._take_peaks(column, self._is_running(column))
@@ -155,6 +199,8 @@ class _Reader:
         if self.said:
             if column.key == "peak_inflow" or self.said == "own-peak":
                 self._take_peaks(column, self.said == "running-peak")
+            else:
+                self._check_whole_flows(column)
             return
         if column.key == "peak_inflow":
             doubtful = column.at_nodes and "inflow" not in header and column.could_be_running
@@ -167,10 +213,15 @@ class _Reader:
             )
         if column.key == "peak_inflow":
             self._take_peaks(column, running=False)
+        else:
+            self._check_whole_flows(column)
 
     def read(self) -> None:
+        self._check_double_counting()
         self._read_flows()
         self._read_peaks()
+        if column := self._first_of("infiltration"):
+            self.loads[:, LOADS.index("infiltration")] = self._own(column)
         if column := self._first_of("population", "running_population"):
             self.loads[:, LOADS.index("population")] = self._own(column)
         if column := self._first_of("area", "running_area"):

@@ -72,7 +72,7 @@ class Sheets:
         return self.pipes.quantities(f"ground_{end}") if known else np.full(len(self.pipes), np.nan)
 
     def name_the_pipes(self, log: Log) -> None:
-        if "pipe" in self.pipes:
+        if "pipe" in self.pipes and not self.pipes.is_blank("pipe"):
             return
         seen: Counter[str] = Counter()
         names = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ _LINEAR = ("length", "level", "coordinates", "terrain")
 _SYSTEMS = {"si": "m", "metric": "m", "us": "ft", "imperial": "ft"}
 _NAMES = {1.0: "metres", 1e-3: "millimetres", 1e-2: "centimetres", 1e3: "kilometres", INCH: "inches"}
 _US_FLOWS = {FLOW[name] for name in ("cfs", "gpm", "gpd", "mgd")}
+_UNIT_IN_A_TITLE = re.compile(r"(?i)\b(?:in|units?:?)\s+(feet|ft|metres|meters|m)\b")
 _RATIO_TOLERANCE = 0.15
 _LEAST_HEIGHT = 10.0  # m; nearer to the datum, a ratio of levels says nothing
 _LEAST_MILLIMETRES, _MOST_METRES = 100, 3.5  # of a usual diameter; inches lie between
@@ -166,8 +168,16 @@ class _Judge:
             for of, factor in self.stated.items()
             if of in _LINEAR[:2]
         ]
-        others = labelled["length"] + labelled["level"] + labelled["coordinates"]
+        inches = self.stated.get("diameter") == INCH
+        hints += [Evidence(FOOT, "--units gives inches")] * inches
+        others = labelled["length"] + labelled["level"] + labelled["coordinates"] + self._titles()
         return weigh(subject, kind, measured, labelled.get(kind, []), others, hints)
+
+    def _titles(self) -> list[Evidence]:
+        """As in "All levels in feet", above a header."""
+        text = " ".join(table.title for table in self.sheets.tables)
+        factors = {LENGTH[word.lower()] for word in _UNIT_IN_A_TITLE.findall(text)}
+        return [Evidence(factor, f"the title says {unit_name(factor)}") for factor in sorted(factors)]
 
     def _measure(self, table: Table, key: str) -> list[Evidence]:
         """By figures of the same thing whose unit is known."""

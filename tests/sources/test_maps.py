@@ -1,5 +1,7 @@
 """Map layers and terrain, as they are downloaded."""
 
+import itertools
+
 import numpy as np
 import pyproj
 import pytest
@@ -254,3 +256,31 @@ def test_names_stay_text_on_the_page(run_init, visit, tmp_path):
     assert (name in page.inner_text("#assumed"), name in page.inner_text("#left_out")) == (True, True)
     assert page.locator("img").count() == 0
     assert "schematic" in page.inner_text("#map")
+
+
+def test_absurd_terrain(run_init, town):
+    with rasterio.open(town / "dem.tif", "r+") as raster:
+        raster.write(np.zeros((2, 2), np.float32), 1, window=((25, 27), (21, 23)))
+    assert is_on_the_ground(run_init(town), 0.3)
+    (town / "dem.tif").unlink()
+    terrain(town / "west.tif", east=120)
+    terrain(town / "east.tif", west=120, unit=0.3048)
+    assert "the ground leaps" in run_init(town).err
+
+
+def test_levels_in_feet_over_terrain_in_metres(run_init, tmp_path):
+    done = run_init(utility(tmp_path / "a.gpkg", rim_unit=0.3048), "--terrain", terrain(tmp_path / "dem.tif"))
+    assert is_on_the_ground(done)
+
+
+def test_lines_that_are_drawn_against_the_flow(run_init, tmp_path):
+    places = [(0, 0), (0, 60), (0, 120), (0, 180)]
+    file = write_layer(
+        tmp_path / "a.gpkg", lines(*map(list, itertools.pairwise(places))), {"population": [9.0] * 3}, layer="pipes"
+    )
+    write_layer(
+        file, points(*places), {"name": list("ABCD"), "rim_m": [ground(*each) for each in places]}, layer="manholes"
+    )
+    assert "Nearly every pipe runs uphill" in run_init(file).assumed
+    links = run_init(file, "--outfall", "A").problem.links
+    assert (links.start.tolist(), links.end.tolist()) == ([1, 2, 3], [0, 1, 2])

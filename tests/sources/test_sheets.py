@@ -66,6 +66,9 @@ def test_cases_that_ask_or_refuse(sheets, real_data):
 BODY = street().partition("\n")[2]
 TYPED = {
     "subtotals": street().replace("S3,", "Subtotal,,,164,,,21\nNorth branch\nS3,") + ",,Grand total,336,,,43\n",
+    "a total in another language": street() + "Итого,,,336,,,43\n",
+    "empty pipe names": re.sub(r"(?m)^S\d,", ",", street()),
+    "a subtotal that fills the ends": street().replace("S3,", "Sub-total,Line 1,164\nS3,"),
     "a total with no label": street() + ",,,336,,,43\n",
     "notes": "Job 17,Mill Lane\n\n" + street() + "\nNotes:\n1. Levels to datum.\nManning n,0.013\nChecked by:,AB\n",
     "a row of units": "Pipe,From,To,Length,US Ground,DS Ground,Inflow\n-,-,-,(m),m,[m],l/s\n" + BODY,
@@ -102,6 +105,9 @@ def test_merged_cells_and_a_spreadsheets_errors(tmp_path, run_init):
     book.save(tmp_path / "a.xlsx")
     assert b't="e"' in zipfile.ZipFile(tmp_path / "a.xlsx").read("xl/worksheets/sheet1.xml")
     assert refuses(run_init(tmp_path / "a.xlsx"), "row 4", "#REF!")
+    book.active["G4"] = "=5*2"
+    book.save(tmp_path / "a.xlsx")
+    assert refuses(run_init(tmp_path / "a.xlsx"), "row 4", "no saved value")
 
 
 def test_a_row_that_only_lacks_a_value_is_not_dropped(sheets):
@@ -304,3 +310,54 @@ def test_no_librarys_warning_reaches_the_user(cli, monkeypatch):
     done = cli("check", "grid-12")
     assert "divide" not in done.err
     assert "no existing design" in done.err
+
+
+def test_a_blank_in_a_whole_flow_is_not_taken_for_none(sheets):
+    for title, flags in (
+        ("Design flow (l/s)", ()),
+        ("Cumulative flow (l/s)", ()),
+        ("Q (l/s)", ("--flows", "running-peak")),
+    ):
+        text = street(HEADER.replace("Inflow (L/s)", title), flows=[20, 40, "", 80])
+        assert refuses(sheets(text, flags=flags), "row 4", "water comes from above")
+
+
+def test_a_flow_that_is_worked_out_from_the_population_is_not_counted_twice(sheets):
+    text = street(
+        HEADER.replace("Inflow (L/s)", "Cum. flow (KLD),Cum. population"),
+        flows=RUNNING,
+        more=lambda n: f",{6 * RUNNING[n]}",
+    )
+    assert refuses(sheets(text), "count twice", "ignore=Cum. flow (KLD)")
+    loads = sheets(text, flags=["--column", "ignore=Cum. flow (KLD)"]).problem.links.loads
+    assert loads.sum(axis=0).tolist() == [0, 6 * 43, 0, 0]
+
+
+@pytest.mark.parametrize(("infiltration", "total"), [([0.5, 1, 1.5, 2], 2), ([0.5] * 4, 2)])
+def test_other_loads_need_not_run_with_the_flow(sheets, infiltration, total):
+    header = HEADER.replace("Inflow (L/s)", "Flow (L/s),Infiltration (L/s)")
+    done = sheets(street(header, flows=RUNNING, more=lambda n: f",{infiltration[n]}"), flags=["--flows", "running"])
+    assert (is_clean(done), 1000 * done.problem.links.loads[:, 2].sum()) == (True, pytest.approx(total))
+
+
+@pytest.mark.parametrize(
+    ("title", "size"), [("Dia (mm)", 300), ("dia_mm", 300), ("Diam (m)", 0.3), ("Size", "300 mm PVC")]
+)
+def test_headers_whose_letters_run_together(sheets, title, size):
+    text = street(
+        f"{HEADER},{title},US IL (m),DS IL (m)", more=lambda n: f",{size},{GROUND[n] - 2},{GROUND[n + 1] - 2}"
+    )
+    assert existing_design(sheets(text).problem).diameter == pytest.approx(0.3)
+    assert refuses(sheets(text.replace(f",{GROUND[0] - 2},", f",{GROUND[0] + 8},")), "row 2", "far from the ground")
+
+
+def test_a_title_gives_the_unit(sheets):
+    assert is_clean(sheets("All lengths and levels in feet\n" + street(BARE + "Inflow (L/s)", FOOT)))
+
+
+def test_a_sheet_for_each_sewer(sheets):
+    header, *rows = street().splitlines()
+    parts = ("\n".join([f"Line {name}", header, *part]) for name, part in (("A", rows[:2]), ("B", rows[2:])))
+    first, second = parts
+    assert is_clean(sheets(first, second, flags=["--pipes", "*"]))
+    assert re.search(r"table1.*row 4: ", sheets(first, second.replace("82.000", "x"), flags=["--pipes", "*"]).err)

@@ -1,5 +1,6 @@
 // A fixed layout as the kernels see it: a row for each gravity pipe, and for each outfall or station.
-// gpusewer/evaluate/planning.py fills the tables, and defines the capitalised constants and the prices before this file.
+// gpusewer/evaluate/planning.py fills the tables, and defines the capitalised constants and the prices before this
+// file.
 #pragma once
 
 enum RowKind {
