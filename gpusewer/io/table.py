@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from gpusewer.errors import InputError, Remark, did_you_mean, note, refuse_all, some_of
+from gpusewer.errors import InputError, Remark, note, refuse_all, some_of
 from gpusewer.io import numbers
 from gpusewer.io.cells import FALSE, NOT_GIVEN, TRUE, clean_text
 from gpusewer.io.columns import Column, compact
@@ -28,6 +28,7 @@ from gpusewer.io.headers import (
     unit_in,
     unit_word,
 )
+from gpusewer.io.matching import Matcher
 from gpusewer.model.units import FOOT
 
 MAX_NUMBER = 1e12
@@ -80,7 +81,7 @@ class Table:
             self.headers = list(grid.rows[0])
             body = list(zip(grid.features, grid.rows[1:], strict=True))
         self._words = [spelling(header, schema) for header in self.headers]
-        self._places = self._match_headers()
+        self._places = Matcher(self.source, self.headers, self._words, quiet).places(schema, dialect.ignored)
         if grid.features is None:
             body = self._without_extra_rows(body)
         if not body:
@@ -140,54 +141,6 @@ class Table:
                     raise InputError(f'{self.source}: the header "{header}" has the unit "{unit}" under it; keep one')
                 return header
         return f"{header} ({unit.strip('()[]')})" if unit_word(unit) else header
-
-    def _match_headers(self) -> dict[str, int]:
-        ignored = {compact(header) for header in self._dialect.ignored}
-        free = {at: word for at, word in enumerate(self._words) if compact(self.headers[at]) not in ignored}
-        places: dict[str, int] = {}
-        for column in sorted(self._columns, key=lambda column: not column.is_named):
-            if (place := self._place_of(column, free)) is not None:
-                places[column.key] = place
-                del free[place]
-        unused = [self.headers[at] for at in free if self.headers[at]]
-        for column in self._columns:
-            if column.key not in places:
-                self._check_absent(column, unused)
-        known = [column.header for column in self._columns if column.key not in places and "_invert" not in column.key]
-        for header in () if self._quiet else unused:
-            note(f'{self.source}: the column "{header}" was left out.{did_you_mean(header, known)}')
-        return places
-
-    def _place_of(self, column: Column, free: dict[int, str]) -> int | None:
-        if column.named_place in free:
-            return column.named_place
-        ranked = sorted((column.spellings[word][0], at) for at, word in free.items() if word in column.spellings)
-        if not ranked:
-            return None
-        best = ranked[0][0]
-        same = [at for rank, at in ranked if rank == best or (best >= 0 and max(rank, 1) == max(best, 1))]
-        if len(same) > 1 and not (self._quiet and best == 0 < ranked[1][0]):
-            headers = some_of(self.headers[at] for at in same)
-            cure = f"name one with --column {column.key}=HEADER, or as in F:F" if column.is_foreign else "keep one"
-            raise InputError(f"{self.source}: the columns {headers} say the same thing; {cure}")
-        return ranked[0][1]
-
-    def _check_absent(self, column: Column, unused: list[str]) -> None:
-        for header in unused if column.units else ():
-            name = re.split(r"[(\[]|_(?=[^_]*$)", header)[0]
-            in_brackets = header[len(name) :][:1] in ("(", "[")
-            if (compact(name) == compact(column.key) and (in_brackets or not column.is_foreign)) or (
-                in_brackets and compact(name) in column.spellings
-            ):
-                cure = f' Or give --column "{column.key}_UNIT={header}", or "ignore={header}".' * column.is_foreign
-                raise InputError(
-                    f'{self.source}: the unit of "{header}" is not known. Known: {", ".join(column.units)}.{cure}'
-                )
-        if column.required:
-            cure = f". Name it with --column {column.key}=HEADER" * column.is_foreign
-            raise InputError(
-                f'{self.source}: there is no "{column.header}" column among: {some_of(self.headers, 20)}{cure}'
-            )
 
     def has_header_of(self, column: Column) -> bool:
         """Whether the file has this column, which need not be one of the schema's."""

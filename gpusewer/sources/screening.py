@@ -17,7 +17,8 @@ from gpusewer.sources.units import LEVELS
 _LOWEST, _HIGHEST = -450.0, 5500.0  # m; of any town
 _NO_DATA = (0, -1, -99, -999, 999, -9999, 9999, 99999, -99999, -32768, 32767)
 # A level may differ from its neighbours' by this many m, or by this slope. One that looks like no data gets less room.
-_STEP, _SLOPE, _NO_DATA_SLOPE = 10.0, 0.6, 0.15
+_STEP, _SLOPE = 30.0, 0.6
+_NO_DATA_STEP, _NO_DATA_SLOPE = 10.0, 0.15
 _DEEPEST, _HIGHEST_INVERT = 25.0, 2.0  # m under and over the ground
 _SHORTER, _LONGER, _SLACK = 0.75, 2.0, 5.0  # a length against the plan: two shares of it, and m
 _LONGEST, _TIMES_THE_USUAL = 2000.0, 20  # m; a sewer longer than both
@@ -79,7 +80,7 @@ class _Screen:
             for key in filter(self.pipes.is_written, (f"invert_{end}", f"lock_invert_{end}")):
                 depth, empty = level - self.pipes.quantities(key), self._looks_empty(self.pipes, key)
                 wrong = (
-                    (depth > np.where(empty, _STEP, _DEEPEST)) | (depth < -_HIGHEST_INVERT)
+                    (depth > np.where(empty, _NO_DATA_STEP, _DEEPEST)) | (depth < -_HIGHEST_INVERT)
                 ) & ~self._beyond_the_earth(self.pipes, key)
                 yield from _faults(
                     self.pipes, key, wrong, "far from the ground there: no data, a depth, or another unit?"
@@ -97,7 +98,7 @@ class _Screen:
                 levels[end], empty[end] = np.append(sound, np.nan)[rows[end]], self._looks_empty(table, key)[rows[end]]
         usual, length = _median(levels[~empty]), np.nan_to_num(self.length)
         neighbour = np.where(empty & empty[::-1], usual, levels[::-1])
-        room = np.maximum(_STEP, np.where(empty, _NO_DATA_SLOPE, _SLOPE) * length)
+        room = np.where(empty, np.maximum(_NO_DATA_STEP, _NO_DATA_SLOPE * length), np.maximum(_STEP, _SLOPE * length))
         wrong = (np.abs(levels - neighbour) > room) & (np.abs(levels - usual) >= np.abs(neighbour - usual))
         found: dict[tuple[int, str], Fault] = {}
         for end, pipe in zip(*np.nonzero(wrong), strict=True):
