@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError, require_extra
+from gpusewer.errors import InputError, refuse_all, require_extra
 from gpusewer.io.cells import clean_text
 from gpusewer.io.columns import Column
 from gpusewer.io.grids import MAX_ROWS, Grid
 from gpusewer.io.headers import spelling
+from gpusewer.io.text import read_bytes
 from gpusewer.sources.draft import Log, Request
 from gpusewer.sources.units import Evidence, is_feet, preset_evidence, stated_units, unit_name, weigh
 
@@ -98,6 +100,8 @@ def _read_layer(path: Path, title: str, name: str, log: Log) -> Layer:
     if info["driver"] not in _DRIVERS or info["features"] > MAX_ROWS:
         raise InputError(f"{name}: init reads {', '.join(_DRIVERS)} with at most {MAX_ROWS:,} features")
     meta, _, geometry, values = pyogrio.raw.read(path, layer=title, force_2d=True)
+    if info["driver"] == "GeoJSON":
+        _refuse_skipped_features(path, len(geometry))
     shapes = shapely.from_wkb(geometry, on_invalid="ignore")
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     if not present.all():
@@ -107,6 +111,21 @@ def _read_layer(path: Path, title: str, name: str, log: Log) -> Layer:
         fields = {_whole_name(field, column): column for field, column in fields.items()}
     crs = pyproj.CRS(meta["crs"]) if meta["crs"] else None
     return Layer(name, title, crs, shapes[present], fields, np.flatnonzero(present) + 1)
+
+
+def _refuse_skipped_features(path: Path, count: int) -> None:
+    """GDAL passes over a feature whose type is misspelt, without a word."""
+    data = read_bytes(path)
+    if data.count(b'"geometry"') <= count:
+        return
+    try:
+        kinds = [feature.get("type") for feature in json.loads(data)["features"]]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return
+    cause = 'its "type" is "{}", and must be "Feature"'
+    refuse_all(
+        [f"{path}, feature {at + 1}: {cause.format(kind)}" for at, kind in enumerate(kinds) if kind != "Feature"]
+    )
 
 
 def _whole_name(field: str, values: list[Any]) -> str:

@@ -42,7 +42,9 @@ def totals(problem: Problem) -> str:
         for key, (factor, label) in _load_units(problem).items()
         if sums[key]
     ]
-    if (links.design_flow > 0).any():
+    if problem.is_from_swmm:  # there, water that passes a link which stays is a load a second time
+        loads = ["loads as above"]
+    elif (links.design_flow > 0).any():
         loads.append(f"design flows up to {units['flow'].show(np.nanmax(links.design_flow))} {units['flow'].label}")
     return (
         f"In all: {length.show(links.length[~(links.optional & links.rising_main)].sum())} {length.label} of line; ground from"

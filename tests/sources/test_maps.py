@@ -284,3 +284,10 @@ def test_lines_that_are_drawn_against_the_flow(run_init, tmp_path):
     assert "Nearly every pipe runs uphill" in run_init(file).assumed
     links = run_init(file, "--outfall", "A").problem.links
     assert (links.start.tolist(), links.end.tolist()) == ([1, 2, 3], [0, 1, 2])
+
+
+def test_a_feature_that_gdal_would_skip_is_named(run_init, town):
+    (town / "streets.gpkg").unlink()
+    file = write_layer(town / "streets.geojson", lines(*GRID), {"name": ["a"] * 6})
+    file.write_text(file.read_text().replace('"Feature"', '"feature"', 1))
+    assert 'feature 1: its "type" is "feature"' in run_init(town).err
