@@ -61,6 +61,11 @@ class Survey:
         self._measure_junctions()
         self._measure_mains()
 
+    @property
+    def ends_in_a_lift(self) -> np.ndarray:
+        """Whether its water is pumped up in the manhole or the outfall that it reaches."""
+        return self.lifted_out | (self.pumped[self.tree.next_pipe] & ~self.at_outfall)
+
     @cached_property
     def fill(self) -> np.ndarray:
         return np.where(self.main, 1.0, normal_flow(self.law, self.diameter, self.flow)[0])

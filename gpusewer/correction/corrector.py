@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,19 @@ class Corrector:
             problem = self._with_lower_water(problem, Enlarger(water, water.failing & ~relieved, self.failures))
         return None if _same(problem, old) else problem
 
+    def _with_those_that_fit(
+        self, problem: Problem, tree: Tree, column: str, values: np.ndarray, pipes: np.ndarray, existing: Design | None
+    ) -> tuple[Problem | None, np.ndarray]:
+        """Gives these pipes their values, but for those that leave no design. Returns the pipes that got them too."""
+        while pipes.any():
+            changed: dict[str, Any] = {column: np.where(pipes, values, getattr(problem.links, column))}
+            tried = replace(problem, links=replace(problem.links, **changed))
+            fitted, stuck = fit_between_levels(tried, existing, self.backend)
+            if not len(stuck):
+                return fitted, pipes
+            pipes = pipes & ~_to_blame(tree, stuck, pipes)
+        return None, pipes
+
     def _with_engine_flows(self, problem: Problem, trial: Trial) -> Problem:
         """A pipe that cannot be laid for more keeps its flow."""
         raised, tree = trial.overloaded.copy(), trial.survey.tree
@@ -65,13 +79,8 @@ class Corrector:
         for pipe in tree.order:
             follows = raised[tree.feeders[pipe]].any() and not tree.main[pipe]
             raised[pipe] |= follows and trial.load_flows[pipe] > trial.survey.flow[pipe]
-        while raised.any():
-            links = replace(problem.links, design_flow=np.where(raised, flows, problem.links.design_flow))
-            fitted, stuck = fit_between_levels(replace(problem, links=links), self.existing, self.backend)
-            if not len(stuck):
-                return fitted
-            raised &= ~_to_blame(tree, stuck, raised)
-        return problem
+        fitted, _ = self._with_those_that_fit(problem, tree, "design_flow", flows, raised, self.existing)
+        return fitted or problem
 
     def _with_former_sizes(self, problem: Problem, trial: Trial, pipes: np.ndarray) -> Problem | None:
         """A manhole's only room in the engine is that of its pipes, so a sudden flow can need the old, larger one."""
@@ -82,13 +91,7 @@ class Corrector:
         former = np.array([by_name.get(name, 0.0) for name in s.tree.names])
         sizes = catalogue[np.maximum(np.searchsorted(catalogue, former + _SIZE_TOLERANCE) - 1, 0)]
         grown = pipes & (sizes > np.fmax(s.diameter, problem.links.min_diameter) + _SIZE_TOLERANCE)
-        while grown.any():
-            links = replace(problem.links, min_diameter=np.where(grown, sizes, problem.links.min_diameter))
-            fitted, stuck = fit_between_levels(replace(problem, links=links), self.existing, self.backend)
-            if not len(stuck):
-                return fitted
-            grown &= ~_to_blame(s.tree, stuck, grown)
-        return None
+        return self._with_those_that_fit(problem, s.tree, "min_diameter", sizes, grown, self.existing)[0]
 
     def _with_higher_arrivals(self, problem: Problem, water: Backwater) -> tuple[Problem, np.ndarray]:
         """A manhole takes no jolt while one of its pipes ends above the water. Returns those that get such a pipe."""
@@ -102,14 +105,10 @@ class Corrector:
             if able and crown > crowns[tree.feeders[pipe]].max():
                 feeder = max(able, key=lambda each: s.invert_up[each] + s.diameter[each])
                 lowest_end[feeder] = round(crown - s.diameter[feeder], 3)
-        while (raised := ~np.isnan(lowest_end)).any():
-            links = replace(problem.links, min_invert_down=np.fmax(problem.links.min_invert_down, lowest_end))
-            fitted, stuck = fit_between_levels(replace(problem, links=links), None, self.backend)
-            if not len(stuck):
-                relieves[tree.next_pipe[raised]] = True
-                return fitted, relieves
-            lowest_end[_to_blame(tree, stuck, raised)] = np.nan
-        return problem, relieves
+        ends, wanted = np.fmax(problem.links.min_invert_down, lowest_end), ~np.isnan(lowest_end)
+        fitted, raised = self._with_those_that_fit(problem, tree, "min_invert_down", ends, wanted, None)
+        relieves[tree.next_pipe[raised]] = True
+        return fitted or problem, relieves
 
     def _with_lower_water(self, problem: Problem, enlarger: Enlarger) -> Problem:
         enlarged, plan = self._enlarged(problem, enlarger, None)

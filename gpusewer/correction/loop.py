@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -40,7 +39,11 @@ class Checked(NamedTuple):
 class _Round:
     sizing: Sizing
     trial: Trial
-    cost: float
+
+    @property
+    def cost(self) -> float:
+        assert self.sizing.best
+        return self.sizing.best.audit.cost
 
     @property
     def standing(self) -> tuple[bool, int, int, int, float]:
@@ -67,8 +70,7 @@ class _Loop:
         if self.events and (whole or is_quick_to_run_whole(source)):
             self._rehearse()
             most_rounds = _MOST_WHOLE_ROUNDS
-        with ExitStack() as stack:
-            finish_before = stack.enter_context(started(source, Order("the model as it is", self.events)))
+        with started(source, Order("the model as it is", self.events)) as finish_before:
             self._try(self.first)
             self._correct(most_rounds)
             self._try_the_slot()
@@ -95,7 +97,7 @@ class _Loop:
         audit = sizing.best.audit
         trial = Trial.of(audit._survey, self.events, f"the design, round {self.runs + 1}")
         self.runs += 1
-        self.rounds.append(_Round(sizing, trial, audit.cost))
+        self.rounds.append(_Round(sizing, trial))
 
     def _correct(self, most_rounds: int) -> None:
         corrector = Corrector(self.problem, self.backend)

@@ -169,7 +169,7 @@ class _Editor:
 
     def edit(self) -> None:
         s, tree = self.s, self.s.tree
-        lifted = s.lifted_out | (s.pumped[tree.next_pipe] & ~s.at_outfall)
+        lifted = s.ends_in_a_lift
         at, wells = self.edit_nodes(lifted)
         for pipe, roughness in enumerate(manning_n(s).tolist()):
             ends = at[tree.up[pipe]], wells[tree.down[pipe]] if lifted[pipe] else at[tree.down[pipe]]

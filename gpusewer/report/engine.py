@@ -137,7 +137,6 @@ def water_line(s: Survey, levels: Mapping[str, float]) -> np.ndarray:
     """(pipes, 2): the highest water at each pipe's ends. NaN in a rising main, and where no level is known."""
     at_node = np.array([levels.get(name, np.nan) for name in s.problem.nodes.names])
     start, end = np.maximum(at_node[s.tree.up], s.invert_up), at_node[s.tree.down]
-    lifted = s.lifted_out | (s.pumped[s.tree.next_pipe] & ~s.at_outfall)
-    falls_freely = (end <= s.invert_down) | lifted
+    falls_freely = (end <= s.invert_down) | s.ends_in_a_lift
     end = np.where(falls_freely, s.invert_down + np.minimum(start - s.invert_up, s.fill * s.diameter), end)
     return np.where(s.main[:, None], np.nan, np.column_stack([start, end]))

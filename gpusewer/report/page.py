@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 from markupsafe import Markup
 
@@ -21,6 +19,7 @@ from gpusewer.report.comparison import compare, gap_sentence
 from gpusewer.report.engine import engine_verdict, headline, sentences, water_levels, water_line
 from gpusewer.report.findings import Findings, verdict
 from gpusewer.report.geometry import bends, drawing, has_coordinates, path_to_outfall
+from gpusewer.report.one_file import TEMPLATES, write_one_file
 from gpusewer.report.schedules import (
     Column,
     flood_schedule,
@@ -30,7 +29,6 @@ from gpusewer.report.schedules import (
     station_schedule,
 )
 
-_TEMPLATES = Path(__file__).parent / "templates"
 _SCRIPTS = ("tables.js", "plan-labels.js", "plan.js", "section.js", "main.js")
 
 
@@ -122,10 +120,11 @@ def write_report(
         "history": summary["history"] if summary else [],
         "alternatives": others,
     }
-    # With no "<" left, no name can close the script or open a comment.
-    packed = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True, trim_blocks=True)
-    page = templates.get_template("report.html").render(
+    write_one_file(
+        path,
+        TEMPLATES / "report.html",
+        _SCRIPTS,
+        data,
         problem=problem,
         audit=audit,
         findings=Findings.of(audit),
@@ -141,8 +140,5 @@ def write_report(
             section: keys for section, keys in problem_document(problem).items() if section in ("flow", "rules", "cost")
         },
         changes=[len(changed) for changed in others],
-        data=Markup(packed),
-        style=Markup((_TEMPLATES / "report.css").read_text(encoding="utf-8")),
-        script=Markup("".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in _SCRIPTS)),
+        style=Markup((TEMPLATES / "report.css").read_text(encoding="utf-8")),
     )
-    path.write_text(page, encoding="utf-8", errors="replace")

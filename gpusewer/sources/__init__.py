@@ -92,13 +92,17 @@ def _draft(sources: Sequence[Path], request: Request) -> Draft:
     return read_tables(sources[0], found[kind], request)
 
 
-def _with_waivers(problem: Problem, log: Log) -> Problem:
-    """Those that can be known before a layout is chosen. `optimize` adds any more that its design needs."""
+def _first_tree(problem: Problem) -> Tree:
     if problem.layout == "fixed":
-        waived = with_waivers(Tree.fixed(problem), host_backend())
-    else:
-        graph = Graph(problem)
-        waived = with_slope_waivers(graph.tree(downhill_layout(graph)))
+        return Tree.fixed(problem)
+    graph = Graph(problem)
+    return graph.tree(downhill_layout(graph))
+
+
+def _with_waivers(tree: Tree, log: Log) -> Problem:
+    """Those that can be known before a layout is chosen. `optimize` adds any more that its design needs."""
+    problem = tree.problem
+    waived = with_waivers(tree, host_backend()) if problem.layout == "fixed" else with_slope_waivers(tree)
     existing = " or an existing pipe" if "existing" in problem.attachments else ""
     for rule in ("max_cover", "max_slope", "max_head", "min_cover", "min_slope"):
         given = ~np.isnan(getattr(waived.links, f"waived_{rule}"))
@@ -124,7 +128,8 @@ def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> L
             )
             hint = f" These were left out: {unread}. Name one as in --column population=HEADER." * bool(unread)
             raise InputError(f"{draft.source} {NO_LOADS}{hint}")
-        problem = _with_waivers(draft.problem(request), log)
+        tree = _first_tree(draft.problem(request))
+        problem = _with_waivers(tree, log)
         draft = replace(draft, links=problem.links)
     for message in dict.fromkeys(each.message.args[0] for each in notes if isinstance(each.message, InputWarning)):
         (log.left_out if "was left out" in message else log.assumed).append(message)
@@ -136,7 +141,7 @@ def create_problem(sources: Sequence[Path], folder: Path, request: Request) -> L
     log.assumed.insert(0, request.preset.caveat)
     log.read.append(totals(problem))
     with whole_folder(folder) as new:
-        write_page(new / PAGE_FILE, problem, log)
+        write_page(new / PAGE_FILE, tree, log)
         write_tables(new, draft.nodes, draft.links)
         write_profiles(new, draft.profiles, draft.links)
         for key, data in draft.attachments.items():

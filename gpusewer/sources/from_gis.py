@@ -169,7 +169,7 @@ class _Network:
         ground = ground[:-1]
         missing = np.isnan(ground) & np.isin(np.arange(len(table)), sheets.ends)
         if terrain and missing.any():
-            if not missing.all() and not np.isnan(ground).all():
+            if not np.isnan(ground).all():
                 self.log.assumed.append(
                     table.remark(
                         f"{missing.sum():,} manholes take their level from the terrain.", np.flatnonzero(missing)

@@ -148,7 +148,7 @@ class _Importer:
         log, model, used = self.log, self.model, {node for arc in self.designed for node in arc.ends}
         size = f"{len(model.nodes):,} nodes and {len(model.links):,} links, in {model.flow_units}"
         log.read.insert(0, f"{size}; {len(self.designed):,} conduits are to be designed.")
-        notes = {
+        of_nodes = {
             "These have no maximum depth, so the ground is put at least the least cover above their pipes": [
                 node.name for node in self.ground if node in used and node.depth <= 0
             ],
@@ -158,6 +158,8 @@ class _Importer:
             "These have no coordinates, and are drawn beside their neighbours": [
                 node.name for node in self.placed if node in used
             ],
+        }
+        of_links = {
             "These are drawn against the flow, and were turned round": [
                 arc.link.name for arc in self.designed if arc.turned
             ],
@@ -165,8 +167,8 @@ class _Importer:
                 name for name, cut in zip(draft.links.names, draft.links.cut, strict=True) if cut
             ],
         }
-        for text, names in notes.items():
-            places = {"links" if text.startswith("These are") else "nodes": names}
+        for text, names in (of_nodes | of_links).items():
+            places = {"links" if text in of_links else "nodes": names}
             log.assumed += [Remark(f"{text} ({len(names):,}): {some_of(names)}.", **places)] * bool(names)
         log.assumed.append(
             "A pipe that ends at an outfall or at a structure which stays must arrive above that node's invert"
@@ -179,8 +181,8 @@ class _Importer:
         self._report_what_stays()
 
     def _report_what_stays(self) -> None:
-        drained = {arc.ends[0] for arc in self.designed}
-        tanks = [node for node in self.drainage.main if node in self.structures.tanks - drained]
+        kept_tanks = self.structures.tanks - {arc.ends[0] for arc in self.designed}
+        tanks = [node for node in self.drainage.main if node in kept_tanks]
         staying: dict[str, dict[str, tuple[Node, ...]]] = {"ponds and tanks": {node.name: (node,) for node in tanks}}
         staying |= {why: {arc.link.name: arc.ends for arc in arcs} for why, arcs in self.kept.items()}
         for what, parts in staying.items():

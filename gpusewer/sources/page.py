@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
-from markupsafe import Markup
 
 from gpusewer.errors import Remark, counted
-from gpusewer.layout.downhill import downhill_layout
-from gpusewer.layout.graph import Graph
 from gpusewer.model.network import LOADS
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import SHOWN
 from gpusewer.report.geometry import has_coordinates, positions
+from gpusewer.report.one_file import write_one_file
 from gpusewer.sources.draft import Log
 
 PAGE_FILE = "problem.html"
-_TEMPLATES = Path(__file__).parent / "templates"
+_TEMPLATE = Path(__file__).parent / "templates" / "problem.html"
 _LOAD_NAMES = {"inflow": "mean inflow", "population": "people", "infiltration": "infiltration", "area": "area × runoff"}
 
 
@@ -51,13 +47,6 @@ def totals(problem: Problem) -> str:
         f" {level.show(nodes.ground.min())} to {level.show(nodes.ground.max())} {level.label}; {', '.join(loads)};"
         f" {counted(int(nodes.outfall.sum()), 'outfall')}."
     )
-
-
-def _any_tree(problem: Problem) -> Tree:
-    if problem.layout == "fixed":
-        return Tree.fixed(problem)
-    graph = Graph(problem)
-    return graph.tree(downhill_layout(graph))
 
 
 def _remarks(problem: Problem, lines: list[str], origin: np.ndarray | None) -> list[dict[str, Any]]:
@@ -90,8 +79,10 @@ def _loads(problem: Problem) -> list[dict[str, Any]]:
     return found
 
 
-def write_page(path: Path, problem: Problem, log: Log) -> None:
-    nodes, links, units, tree = problem.nodes, problem.links, SHOWN[problem.units], _any_tree(problem)
+def write_page(path: Path, tree: Tree, log: Log) -> None:
+    """Any layout of the problem will do, since it only places a schematic."""
+    problem = tree.problem
+    nodes, links, units = problem.nodes, problem.links, SHOWN[problem.units]
     place, to_scale = positions(tree), has_coordinates(tree)
     origin = place.min(axis=0)
     lists = {"assumed": log.assumed, "left_out": log.left_out}
@@ -112,13 +103,4 @@ def write_page(path: Path, problem: Problem, log: Log) -> None:
         "loads": _loads(problem),
         "remarks": {kind: _remarks(problem, lines, origin if to_scale else None) for kind, lines in lists.items()},
     }
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True, trim_blocks=True)
-    page = templates.get_template("problem.html").render(
-        problem=problem,
-        read=log.read,
-        to_scale=to_scale,
-        # With no "<" left, no name can close the script or open a comment.
-        data=Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
-        script=Markup((_TEMPLATES / "problem.js").read_text(encoding="utf-8")),
-    )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    write_one_file(path, _TEMPLATE, ["problem.js"], data, problem=problem, read=log.read, to_scale=to_scale)

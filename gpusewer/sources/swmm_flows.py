@@ -10,7 +10,7 @@ from gpusewer.sources.swmm_peaks import Peaks, open_run_peaks
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.drainage import Arc, Drainage
 from gpusewer.swmm.engine import require_engine
-from gpusewer.swmm.loads import Pipe, has_varying_loads, steady_loads
+from gpusewer.swmm.loads import Pipe, SteadyLoad, has_varying_loads, steady_loads
 from gpusewer.swmm.model import Model, Node
 
 _USE_DRY = "To design for its dry-weather flows alone, add --flows dry."
@@ -27,7 +27,7 @@ class Flows:
         self.peaks: dict[Arc, float] = {}
         varying, steady = has_varying_loads(model.file), steady_loads(model)
         if request.flows != "engine":
-            self._take_steady_loads()
+            self._take_steady_loads(steady)
         if request.flows == "dry":
             self.log.left_out.append(
                 f"{'Runoff, inflow series and pump' if varying else 'Pump'} rates, since dry-weather flows were asked for."
@@ -48,9 +48,8 @@ class Flows:
             return False
         return True
 
-    def _take_steady_loads(self) -> None:
+    def _take_steady_loads(self, loads: list[SteadyLoad]) -> None:
         at_peak: defaultdict[Node, float] = defaultdict(float)
-        loads = steady_loads(self.model)
         for load in loads:
             if load.mean > 0:
                 self.loads[load.node] += load.mean
