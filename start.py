@@ -12,6 +12,7 @@ import subprocess
 import sys
 import venv
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("GPUSEWER_VENV") or ROOT / ".venv")
@@ -21,13 +22,19 @@ EXTRAS = {"test": "test", "init": "all", "export": "all", "verify": "all", "gpu-
 MODULES = {"test": ["pytest", "-n", "auto"], "gpu-report": ["bench.gpu_report"]}  # these run in this folder
 
 
+def ask(module: str, function: str) -> Any:
+    """One of the package's probes that need nothing installed."""
+    return runpy.run_path(str(ROOT / "gpusewer" / "backends" / module))[function]()
+
+
 def extras_for(arguments: list[str]) -> list[str]:
-    """With the CuPy that fits this machine's card and driver, if it has them."""
+    """With the CuPy that fits this machine's card and driver, if it has them, and a compiler, if it has none."""
     command = "".join(arguments[:1])
     spread = any(argument.startswith(("--workers", "--scheduler")) for argument in arguments)
-    card = runpy.run_path(str(ROOT / "gpusewer" / "backends" / "nvidia.py"))["find_card"]()
+    card = ask("nvidia.py", "find_card")
     for_cuda = card.extra if card else "stand-in" * (command == "test")
-    return [extra for extra in (EXTRAS.get(command, "all" * spread), for_cuda) if extra]
+    for_cpu = None if ask("own_compiler.py", "find_own_compiler") else "compiler"
+    return [extra for extra in (EXTRAS.get(command, "all" * spread), for_cuda, for_cpu) if extra]
 
 
 def install(extras: list[str]) -> None:

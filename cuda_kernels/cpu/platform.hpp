@@ -13,6 +13,12 @@
 #endif
 #endif
 
+#ifdef _WIN32
+#define EXPORT extern "C" __declspec(dllexport)
+#else
+#define EXPORT extern "C"
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 #define MEMBER inline __attribute__((always_inline))
 #define MATH(name) __builtin_##name
@@ -34,4 +40,4 @@ INLINE float from_bits(int bits) {
   return x;
 }
 
-extern "C" int lanes() { return LANES; }
+EXPORT int lanes() { return LANES; }

@@ -17,7 +17,7 @@ struct Team {
 
 // Several threads call this with one `launch`, and each takes the next group that nobody has.
 #define KERNEL(name, Arguments)                                                        \
-  extern "C" void name##_kernel(Launch* launch, const Arguments* given, int groups) {  \
+  EXPORT void name##_kernel(Launch* launch, const Arguments* given, int groups) {      \
     const Arguments arguments = *given;                                                \
     const Launch steps = {0, launch->first_step, launch->steps};                       \
     for (;;) {                                                                         \

@@ -52,16 +52,24 @@ INLINE Real root(Real x) {
   return x;
 }
 
+#if LANES >= 8 && !defined(__clang__)
+#define PERMUTE __builtin_shuffle
+#elif LANES == 16 && defined(__AVX512F__)
+#define PERMUTE __builtin_ia32_permvarsf512
+#elif LANES == 8 && defined(__AVX2__)
+#define PERMUTE __builtin_ia32_permvarsf256
+#endif
+
 // A few permutes cost far less than a gather. They read whole vectors, so a table must be followed by other memory.
 INLINE Real lookup(const float* table, int entries, Int place) {
-#if LANES >= 8 && !defined(__clang__)
+#ifdef PERMUTE
   Real first = load(table);
 #ifdef __x86_64__
   asm("" : "+v"(first));  // some processors permute from memory at half the pace
 #endif
-  Real found = __builtin_shuffle(first, place);
+  Real found = PERMUTE(first, place);
   for (int from = LANES; from < entries; from += LANES) {
-    found = place >= from ? __builtin_shuffle(load(table + from), place) : found;
+    found = place >= from ? PERMUTE(load(table + from), place) : found;
   }
   return found;
 #else

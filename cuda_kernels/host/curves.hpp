@@ -1,8 +1,6 @@
 // Pareto labels, and the curves of least cost against depth that are made of them.
 #pragma once
-#include <algorithm>
-#include <vector>
-
+#include "host/library/ordering.hpp"
 #include "shared/numbers.cuh"
 
 constexpr double NONE = __builtin_inf();  // a cost, or a depth
@@ -18,7 +16,7 @@ struct Label {
   int pumped;
 };
 
-typedef std::vector<Label> Front;  // by size, then depth
+typedef List<Label> Front;  // by size, then depth
 
 struct Point {
   double key;  // m, the depth that matters to the pipe below
@@ -27,7 +25,7 @@ struct Point {
   int size;
 };
 
-typedef std::vector<Point> Curve;  // keys rise and costs fall
+typedef List<Point> Curve;  // keys rise and costs fall
 
 struct Feeder {
   const Front* front;
@@ -47,8 +45,8 @@ inline void extend(Curve& curve, const Point& point) {
 
 // The labels of several feeders up to some size, and their least total cost at each depth.
 struct Confluence {
-  std::vector<Curve> curves;  // for each feeder
-  std::vector<size_t> taken;  // labels of each that are in its curve
+  List<Curve> curves;  // for each feeder
+  List<size_t> taken;  // labels of each that are in its curve
   Curve total;
   Curve added;  // what `unite` puts in
   Curve merged;
@@ -75,7 +73,7 @@ struct Confluence {
   }
 
   // Takes in the labels up to this size. A key is a label's depth less its size's offset, if there are any.
-  void admit(const std::vector<Feeder>& feeders, int size, const double* offsets) {
+  void admit(const List<Feeder>& feeders, int size, const double* offsets) {
     bool changed = false;
     for (size_t feeder = 0; feeder < feeders.size(); ++feeder) {
       const Front& front = *feeders[feeder].front;

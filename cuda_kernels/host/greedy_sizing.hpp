@@ -72,12 +72,8 @@ class GreedySizing {
   }
 
   void undo() {
-    for (; !old_pipes.empty(); old_pipes.pop_back()) {
-      laid[old_pipes.back().first] = old_pipes.back().second;
-    }
-    for (; !old_costs.empty(); old_costs.pop_back()) {
-      node_costs[old_costs.back().first] = old_costs.back().second;
-    }
+    take_back(old_pipes);
+    take_back(old_costs);
   }
 
  private:
@@ -115,16 +111,16 @@ class GreedySizing {
   const int* habits;
   const double fine;
   bool has_areas = false;
-  std::vector<Laid> laid;
-  std::vector<NodeCost> node_costs;  // of its manhole, its drops and every pipe that starts there
+  List<Laid> laid;
+  List<NodeCost> node_costs;  // of its manhole, its drops and every pipe that starts there
   NodeCost rise;
   long long stamp = 0;
-  std::vector<long long> stale;
+  List<long long> stale;
   PathsDown paths;
-  std::vector<std::pair<int, Laid>> old_pipes;
-  std::vector<std::pair<int, NodeCost>> old_costs;
+  List<Change<Laid>> old_pipes;
+  List<Change<NodeCost>> old_costs;
 
-  void save(int link) { old_pipes.emplace_back(link, laid[link]); }
+  void save(int link) { old_pipes.push_back({&laid[link], laid[link]}); }
 
   static bool same_load(double a, double b) { return magnitude(a - b) <= SAME * a; }
 
@@ -261,7 +257,7 @@ class GreedySizing {
 
     rise.money += cost.money - node_costs[node].money;
     rise.faults += cost.faults - node_costs[node].faults;
-    old_costs.emplace_back(node, node_costs[node]);
+    old_costs.push_back({&node_costs[node], node_costs[node]});
     node_costs[node] = cost;
     if (drain < 0) {
       return;

@@ -1,9 +1,9 @@
 // One layout whose pipes keep their Pareto labels, so that a move re-sizes only the pipes below it, and can be undone.
 // It knows neither rising mains nor optional links; host/greedy_sizing.hpp takes the networks that have them.
 #pragma once
-#include <random>
-
+#include "host/change.hpp"
 #include "host/labels.hpp"
+#include "host/library/twister.hpp"
 #include "host/paths_down.hpp"
 #include "shared/layout/reach.cuh"
 
@@ -52,7 +52,7 @@ class LabelChain {
   }
 
   // Changes the layout at a node, but not yet its sizes. False if the change is no layout; `undo` it then.
-  bool propose(int node, std::mt19937_64& random) {
+  bool propose(int node, Twister& random) {
     constexpr int TURNS_IN_FIVE = 2;
     const Listed links = net.links_at[node];
     if (links.count() && net.all_links && random() % 5 < TURNS_IN_FIVE) {
@@ -107,14 +107,10 @@ class LabelChain {
   }
 
   void undo() {
-    for (; !changes.empty(); changes.pop_back()) {
-      *changes.back().first = changes.back().second;
-    }
-    for (; !old_outlets.empty(); old_outlets.pop_back()) {
-      outlet_costs[old_outlets.back().first] = old_outlets.back().second;
-    }
+    take_back(changes);
+    take_back(old_outlets);
     for (; saved; --saved) {
-      std::swap(sized[old_pipes[saved - 1].first], old_pipes[saved - 1].second);
+      exchange(sized[old_pipes[saved - 1].link], old_pipes[saved - 1].sized);
     }
     total = kept_total;
     name = kept_name;
@@ -130,35 +126,40 @@ class LabelChain {
     double start;  // m, the shallowest of any size
   };
 
+  struct OldPipe {
+    int link;
+    Sized sized;
+  };
+
   const Network& net;
   const ChainSettings settings;
   int* const drain;
   int* const reversed;
-  std::vector<int> head;
-  std::vector<int> roles;
-  std::vector<Sized> sized;
-  std::vector<double> outlet_costs;
-  std::vector<int> possible_outfalls;
+  List<int> head;
+  List<int> roles;
+  List<Sized> sized;
+  List<double> outlet_costs;
+  List<int> possible_outfalls;
 
   // What the present move has disturbed, and what it takes to undo it.
-  std::vector<int> touched_nodes;
-  std::vector<int> touched_links;
+  List<int> touched_nodes;
+  List<int> touched_links;
   bool moved_outfall = false;  // then the pipes that arrive there have other limits
-  std::vector<std::pair<int*, int>> changes;
-  std::vector<std::pair<int, double>> old_outlets;
-  std::vector<std::pair<int, Sized>> old_pipes;  // only the first `saved`; the rest keep their memory
+  List<Change<int>> changes;
+  List<Change<double>> old_outlets;
+  List<OldPipe> old_pipes;  // only the first `saved`; the rest keep their memory
   size_t saved = 0;
   double kept_total = 0;
   Name kept_name = 0;
 
   // Working memory.
-  std::vector<long long> marks;
+  List<long long> marks;
   long long stamp = 0;
-  std::vector<int> way;
+  List<int> way;
   PathsDown paths;
   Sizer sizer;
-  std::vector<Feeder> feeders;
-  std::vector<Option> options;
+  List<Feeder> feeders;
+  List<Option> options;
 
   static SizerSettings sizer_settings(const Network& net, const ChainSettings& given) {
     SizerSettings settings = {};
@@ -210,7 +211,7 @@ class LabelChain {
     return true;
   }
 
-  bool redrain(int node, std::mt19937_64& random) {
+  bool redrain(int node, Twister& random) {
     const Listed choices = net.options[node];
     if (choices.count() < 2) {
       return false;
@@ -255,10 +256,10 @@ class LabelChain {
 
   Sized& set_aside(int link) {
     if (saved == old_pipes.size()) {
-      old_pipes.emplace_back();
+      old_pipes.push_back({});
     }
-    old_pipes[saved].first = link;
-    std::swap(old_pipes[saved].second, sized[link]);
+    old_pipes[saved].link = link;
+    exchange(old_pipes[saved].sized, sized[link]);
     ++saved;
     return sized[link];
   }
@@ -345,7 +346,7 @@ class LabelChain {
     Sized unused = {};
     feeders.clear();
     gather(node, unused);
-    old_outlets.push_back({node, outlet_costs[node]});
+    old_outlets.push_back({&outlet_costs[node], outlet_costs[node]});
     const double arrivals = feeders.empty() ? 0 : sizer.close(feeders, net.size_count, {}).cost;
     outlet_costs[node] = net.nodes[node].outfall_cost + arrivals;
   }

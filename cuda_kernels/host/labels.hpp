@@ -114,8 +114,8 @@ class Sizer {
     return {settings, floors, size, {settings.diameters[size], pipe.flow, pipe.length}};
   }
 
-  void size(const Pipe& pipe, const Floors& floors, const std::vector<Option>& options,
-            const std::vector<Feeder>& feeders, Front& front) {
+  void size(const Pipe& pipe, const Floors& floors, const List<Option>& options, const List<Feeder>& feeders,
+            Front& front) {
     front.clear();
     by_level.reset(feeders.size());
     by_depth.reset(feeders.size());
@@ -147,7 +147,7 @@ class Sizer {
   }
 
   // The cheapest way for these pipes to end at an outfall or a station.
-  Outlet close(const std::vector<Feeder>& arrivals, int sizes, const Floors& floors, const Station& station = {}) {
+  Outlet close(const List<Feeder>& arrivals, int sizes, const Floors& floors, const Station& station = {}) {
     Outlet best;
     by_depth.reset(arrivals.size());
     for (int size = 0; size < sizes; ++size) {
@@ -189,11 +189,11 @@ class Sizer {
   Confluence own;       // the pipe's own labels so far
   Front made;           // at the present size
   Curve sources;
-  std::vector<double> areas;
+  List<double> areas;
 
   const double* offsets() const { return settings.crown ? settings.diameters : nullptr; }
 
-  bool comes_next(const std::vector<Feeder>& arrivals, int size) const {
+  bool comes_next(const List<Feeder>& arrivals, int size) const {
     for (size_t arrival = 0; arrival < arrivals.size(); ++arrival) {
       const Front& front = *arrivals[arrival].front;
       if (by_depth.taken[arrival] < front.size() && front[by_depth.taken[arrival]].size == size) {
@@ -203,7 +203,7 @@ class Sizer {
     return false;
   }
 
-  void make_labels(const Trial& trial, const std::vector<Feeder>& feeders) {
+  void make_labels(const Trial& trial, const List<Feeder>& feeders) {
     made.clear();
     by_gravity(trial, feeders);
     if (!trial.pipe.may_pump) {
@@ -215,7 +215,7 @@ class Sizer {
     const size_t without_pumps = made.size();
     by_pump(trial, (settings.crown ? by_depth : by_level).total);
     if (made.size() > without_pumps) {
-      std::sort(made.begin(), made.end(), [](const Label& one, const Label& other) { return one.end < other.end; });
+      sort(made, [](const Label& one, const Label& other) { return one.end < other.end; });
     }
   }
 
@@ -226,19 +226,19 @@ class Sizer {
     made.push_back({end, cost, start, reach, trial.option.size, pumped});
   }
 
-  double drop_costs(const std::vector<Feeder>& feeders, double key, double start) const {
-    const auto lies_above = [](double depth, const Point& point) { return depth < point.key; };
+  double drop_costs(const List<Feeder>& feeders, double key, double start) const {
+    const auto reaches = [&](const Point& point) { return point.key <= key + 2 * SAME_KEY; };
     double cost = 0;
     for (size_t feeder = 0; feeder < feeders.size(); ++feeder) {
       const Curve& curve = by_level.curves[feeder];
-      const Point& taken = *(std::upper_bound(curve.begin(), curve.end(), key + 2 * SAME_KEY, lies_above) - 1);
+      const Point& taken = curve[leading_count(curve, reaches) - 1];
       const PipePrices its = {settings.diameters[taken.size], feeders[feeder].flow, 0};
       cost += drop_cost(its, start - taken.end, settings.drop_threshold);
     }
     return cost;
   }
 
-  void by_gravity(const Trial& trial, const std::vector<Feeder>& feeders) {
+  void by_gravity(const Trial& trial, const List<Feeder>& feeders) {
     const DepthLimits<double>& limits = trial.option.limits;
     const Curve& total = by_level.total;
     const double shift = offset(trial.option.size);

@@ -1,7 +1,6 @@
 // Anneals one layout that is sized by the label method. One call is one chain on one thread.
-#include <unordered_map>
-
 #include "host/label_chain.hpp"
+#include "host/library/memo.hpp"
 
 struct Cooling {
   Network network;
@@ -22,30 +21,39 @@ struct Cooling {
 constexpr double REMEMBERED_RISE = 0.6;
 constexpr int SECOND_LOOK_IN = 12;
 
+// In the place of the dearest that is kept, if it is cheaper.
+inline void keep_layout(const Cooling& cooling, double cost) {
+  int dearest = 0;
+  for (int place = 1; place < cooling.keep; ++place) {
+    dearest = cooling.kept_costs[place] > cooling.kept_costs[dearest] ? place : dearest;
+  }
+  if (cost < cooling.kept_costs[dearest]) {
+    const Index genes = cooling.network.node_count + cooling.network.link_count;
+    cooling.kept_costs[dearest] = cost;
+    __builtin_memcpy(cooling.kept + dearest * genes, cooling.layout, genes * sizeof(int));
+  }
+}
+
 // Returns the cost of the layout that it ends on.
-extern "C" double anneal(const Cooling* given) {
+EXPORT double anneal(const Cooling* given) {
   const Cooling& cooling = *given;
-  const int genes = cooling.network.node_count + cooling.network.link_count;
   LabelChain chain(cooling.network, cooling.layout, cooling.settings);
-  std::mt19937_64 random(cooling.seed);
-  std::unordered_map<Name, double> layout_costs;
-  std::unordered_map<Name, double> move_rises;
+  Twister random(cooling.seed);
+  Memo layout_costs;
+  Memo move_rises;
 
   const auto remember = [&] {
-    double* dearest = std::max_element(cooling.kept_costs, cooling.kept_costs + cooling.keep);
-    if (layout_costs.emplace(chain.name, chain.total).second && chain.total < *dearest) {
-      *dearest = chain.total;
-      std::copy(cooling.layout, cooling.layout + genes, cooling.kept + (dearest - cooling.kept_costs) * genes);
+    if (!layout_costs.find(chain.name)) {
+      layout_costs.put(chain.name, chain.total);
+      keep_layout(cooling, chain.total);
     }
   };
   const auto worth_sizing = [&](Name move, double before, double acceptable) {
-    const auto met = layout_costs.find(chain.name);
-    if (met != layout_costs.end()) {
-      return met->second <= acceptable;
+    if (const double* known_cost = layout_costs.find(chain.name)) {
+      return *known_cost <= acceptable;
     }
-    const auto tried = move_rises.find(move);
-    return tried == move_rises.end() || before + REMEMBERED_RISE * tried->second <= acceptable ||
-           random() % SECOND_LOOK_IN == 0;
+    const double* last_rise = move_rises.find(move);
+    return !last_rise || before + REMEMBERED_RISE * *last_rise <= acceptable || random() % SECOND_LOOK_IN == 0;
   };
 
   remember();
@@ -62,7 +70,7 @@ extern "C" double anneal(const Cooling* given) {
     }
     chain.resize();
     remember();
-    move_rises[chain.name - name_before] = chain.total - before;
+    move_rises.put(chain.name - name_before, chain.total - before);
     if (chain.total <= acceptable) {
       chain.accept();
     } else {

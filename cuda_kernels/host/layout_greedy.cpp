@@ -25,7 +25,7 @@ constexpr double REMEMBERED_RISE = 0.6;
 constexpr double SECOND_LOOK = 0.05;
 
 // Returns the cost of the layout that it ends on.
-extern "C" double anneal(const Batch* batch) {
+EXPORT double anneal(const Batch* batch) {
   const Network net = batch->network;
   Random random{batch->seed};
   LayoutMoves moves(net, batch->layout);

@@ -1,10 +1,9 @@
 // A layout that can be changed a move at a time and changed back, and that notes what each move disturbs.
 #pragma once
-#include <vector>
-
+#include "host/change.hpp"
 #include "shared/layout/network.cuh"
 
-// SplitMix64: the same numbers from every compiler's library, since it needs none.
+// SplitMix64.
 struct Random {
   unsigned long long state;
 
@@ -31,11 +30,11 @@ struct Move {
 
 class LayoutMoves {
  public:
-  int* const drain;                // for each node its link, or -1
-  std::vector<int> next;           // for each node the one that it drains to, or -1
-  std::vector<int> head;           // for each link its last node, or UNBUILT
-  std::vector<int> touched_nodes;  // whose drain or manhole must be laid again
-  std::vector<int> touched_cuts;
+  int* const drain;         // for each node its link, or -1
+  List<int> next;           // for each node the one that it drains to, or -1
+  List<int> head;           // for each link its last node, or UNBUILT
+  List<int> touched_nodes;  // whose drain or manhole must be laid again
+  List<int> touched_cuts;
 
   LayoutMoves(const Network& net, int* layout)
       : drain(layout),
@@ -122,25 +121,18 @@ class LayoutMoves {
   }
 
   void undo() {
-    for (; !changes.empty(); changes.pop_back()) {
-      *changes.back().place = changes.back().before;
-    }
+    take_back(changes);
     keep();
   }
 
  private:
-  struct Change {
-    int* place;
-    int before;
-  };
-
   const Network& net;
   int* const reversed;
-  std::vector<int> is_cut;
-  std::vector<long long> marks;
+  List<int> is_cut;
+  List<long long> marks;
   long long stamp = 0;
-  std::vector<int> turned;  // the nodes whose drain a move changes, from its own node on
-  std::vector<Change> changes;
+  List<int> turned;  // the nodes whose drain a move changes, from its own node on
+  List<Change<int>> changes;
 
   void set(int* place, int value) {
     changes.push_back({place, *place});

@@ -1,6 +1,6 @@
 // The nodes at and below some nodes of a tree, each once and each after its feeders.
 #pragma once
-#include <vector>
+#include "host/library/list.hpp"
 
 class PathsDown {
  public:
@@ -8,7 +8,7 @@ class PathsDown {
 
   // `next(node)` is the one that it drains to, or -1.
   template <class Next, class Visit>
-  void each_below(const std::vector<int>& starts, Next next, Visit visit) {
+  void each_below(const List<int>& starts, Next next, Visit visit) {
     ++stamp;
     nodes.clear();
     for (const int start : starts) {
@@ -19,8 +19,8 @@ class PathsDown {
       }
     }
     // Later paths only ever flow into earlier ones, so taking them backwards puts feeders first.
-    for (std::size_t end = nodes.size(); !path_starts.empty(); path_starts.pop_back()) {
-      for (std::size_t place = path_starts.back(); place < end; ++place) {
+    for (size_t end = nodes.size(); !path_starts.empty(); path_starts.pop_back()) {
+      for (size_t place = path_starts.back(); place < end; ++place) {
         visit(nodes[place]);
       }
       end = path_starts.back();
@@ -28,8 +28,8 @@ class PathsDown {
   }
 
  private:
-  std::vector<long long> marks;
+  List<long long> marks;
   long long stamp = 0;
-  std::vector<int> nodes;
-  std::vector<std::size_t> path_starts;
+  List<int> nodes;
+  List<size_t> path_starts;
 };

@@ -92,16 +92,16 @@ class Sizing {
  private:
   const SizingTask& task;
   Sizer sizer;
-  std::vector<Front> fronts;
-  std::vector<const Label*> chosen;
-  std::vector<Feeder> feeders;
-  std::vector<Option> options;
+  List<Front> fronts;
+  List<const Label*> chosen;
+  List<Feeder> feeders;
+  List<Option> options;
 
   Floors floors_of(int pipe) const {
     return {task.pipe_floors.of(pipe), task.manhole_floors.of(pipe), task.pump_floors.of(pipe)};
   }
 
-  const std::vector<Option>& options_of(int pipe) {
+  const List<Option>& options_of(int pipe) {
     options.clear();
     for (int size = 0; size < task.size_count; ++size) {
       const SizeRow& row = task.sizes[(Index)pipe * task.size_count + size];
@@ -120,7 +120,7 @@ class Sizing {
       const int feeder = task.feeders[place];
       feeders.push_back({&fronts[feeder], task.pipes[feeder].flow});
     }
-    return std::none_of(feeders.begin(), feeders.end(), [](const Feeder& feeder) { return feeder.front->empty(); });
+    return none_of(feeders, [](const Feeder& feeder) { return feeder.front->empty(); });
   }
 
   // Each feeder's cheapest label among these sizes that lies no deeper than `reach`.
@@ -140,7 +140,7 @@ class Sizing {
 };
 
 // Returns the least cost, which is infinite where there is no design.
-extern "C" double size_layout(const SizingTask* task) {
+EXPORT double size_layout(const SizingTask* task) {
   Sizing sizing(*task);
   sizing.label_pipes();
   const double total = sizing.close_outfalls();

@@ -8,7 +8,7 @@ inline double area_between(const Label& earlier, const Label& later) {
 }
 
 // Joins runs of labels that span little depth and cost. A design keeps each run's first, and a bound its best corner.
-inline void thin(Front& front, int most_labels, bool optimistic, std::vector<double>& areas) {
+inline void thin(Front& front, int most_labels, bool optimistic, List<double>& areas) {
   double most_area = 0;
   while (int(front.size()) > most_labels) {
     areas.clear();
@@ -20,9 +20,8 @@ inline void thin(Front& front, int most_labels, bool optimistic, std::vector<dou
     if (areas.empty()) {
       return;
     }
-    const auto last_joined = areas.begin() + lesser(areas.size() - 1, front.size() - most_labels - 1);
-    std::nth_element(areas.begin(), last_joined, areas.end());
-    most_area = greater(2 * most_area, *last_joined);
+    const size_t last_joined = lesser(areas.size() - 1, front.size() - most_labels - 1);
+    most_area = greater(2 * most_area, value_at_rank(areas, last_joined));
     size_t kept = 0;
     Label first = front[0];
     for (size_t place = 1; place < front.size(); ++place) {
@@ -65,10 +64,10 @@ inline void sketch(Front& front, const Curve& unbeaten, int most_labels, const d
   }
   // The smallest size stays too, since the pipes below may not be able to take a larger one.
   const int smallest = front[0].size;
-  if (std::none_of(spare.begin(), spare.end(), [&](const Label& label) { return label.size == smallest; })) {
+  if (none_of(spare, [&](const Label& label) { return label.size == smallest; })) {
     spare.push_back(front[0]);
   }
-  std::sort(spare.begin(), spare.end(), [](const Label& one, const Label& other) {
+  sort(spare, [](const Label& one, const Label& other) {
     return one.size < other.size || (one.size == other.size && one.end < other.end);
   });
   front.swap(spare);

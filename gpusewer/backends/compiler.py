@@ -1,94 +1,57 @@
-"""Compiles C++ for this processor, into a cache that belongs to the user."""
+"""Turns C++ into a loaded library, by way of the cache."""
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import hashlib
 import os
 import platform
-import shlex
-import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
-import platformdirs
-
+from gpusewer.backends import kernel_cache
+from gpusewer.backends.processor import processor_traits
 from gpusewer.errors import BackendError
 
-_FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC", "-pthread", "-w")
-_TUNINGS = (["-march=native", "-mprefer-vector-width=512"], ["-mcpu=native"])
+SOURCE_FILE = "kernel.cpp"
+FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-fno-exceptions", "-shared", "-fPIC", "-w")
+_LONGEST_COMPLAINT = 1500  # characters
 
 
-@cache
-def _processor() -> dict[str, str]:
-    try:
-        lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
-    except OSError:
-        return {"model name": platform.processor(), "flags": platform.node()}
-    fields = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
-    return {key: fields[key] for key in ("model name", "model", "flags", "Features", "CPU part") if key in fields}
-
-
-def processor_name() -> str:
-    return _processor().get("model name") or platform.machine()
-
-
-def cache_folder() -> Path | None:
-    """None where the cache cannot be made, or where others could put code into it."""
-    folder = Path(os.environ.get("GPUSEWER_CACHE") or platformdirs.user_cache_dir("gpusewer")) / "kernels"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError:
-        return None
-    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-    return None if shared or not os.access(folder, os.W_OK) else folder
+def run_tool(command: list[str], workshop: Path, **variables: str) -> None:
+    done = subprocess.run(command, cwd=workshop, env=os.environ | variables, input=b"", capture_output=True)
+    if done.returncode:
+        complaint = done.stderr.decode(errors="replace").strip()[:_LONGEST_COMPLAINT]
+        raise BackendError(f"cpu: {command[0]} failed: {complaint or f'status {done.returncode}'}")
 
 
 @dataclass(frozen=True)
 class Compiler:
+    """One that takes the flags of g++."""
+
     command: tuple[str, ...]
+    tuning: tuple[str, ...]  # the flags that choose the processor
     version: str
+
+    def build(self, source: str, library: Path, *flags: str) -> None:
+        """The library's folder is the workshop. Tools get bare names in it, since not all can spell every path."""
+        (library.parent / SOURCE_FILE).write_text(source, encoding="utf-8")
+        run_tool([*self.command, *FLAGS, *self.tuning, *flags, SOURCE_FILE, "-o", library.name], library.parent)
 
     @lru_cache(maxsize=256)  # noqa: B019  (compilers live as long as the process)
     def load(self, source: str, *flags: str) -> ctypes.CDLL:
-        key = repr((source, self.command, flags, self.version, platform.machine(), _processor()))
-        name, folder = hashlib.sha256(key.encode()).hexdigest()[:32] + ".so", cache_folder()
-        if folder:
-            with contextlib.suppress(OSError):  # missing or damaged: build it again
-                return ctypes.CDLL(str(folder / name))
-        with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as workshop:
-            built = Path(workshop) / name
-            try:
-                command = [*self.command, *flags, "-x", "c++", "-", "-o", str(built)]
-                done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
-                if done.returncode:
-                    raise BackendError(f"cpu: {self.command[0]} failed: {done.stderr.strip()[:1500]}")
-                with built.open("rb+") as file:
-                    os.fsync(file.fileno())
-                # The rename is atomic, so two processes that build at once both end with a whole library.
-                return ctypes.CDLL(str(built.replace(folder / name) if folder else built))
-            except OSError as error:
-                raise BackendError(f"cpu: cannot build or load the kernels: {error}") from error
-
-
-def find_compiler() -> Compiler:
-    return _find_compiler(*(os.environ.get(name, "") for name in ("CXX", "GPUSEWER_CXXFLAGS", "PATH")))
-
-
-@cache
-def _find_compiler(named: str, own_flags: str, path: str) -> Compiler:
-    command = shlex.split(named) or [name for name in ("g++", "c++", "clang++") if shutil.which(name)][:1]
-    if not command or not shutil.which(command[0]):
-        raise BackendError(f"cpu: no C++ compiler was found ({named or 'g++, c++, clang++'}). Install one, or set CXX.")
-
-    def ask(*flags: str) -> subprocess.CompletedProcess[str]:
-        return subprocess.run([*command, *flags], input="", capture_output=True, text=True, check=False)
-
-    version = ask("--version").stdout.partition("\n")[0]
-    tunings = (flags for flags in _TUNINGS if not ask(*flags, "-Werror", "-E", "-x", "c++", "-").returncode)
-    return Compiler((*command, *_FLAGS, *(shlex.split(own_flags) or next(tunings, []))), version)
+        key = kernel_cache.digest(repr((source, self, FLAGS, flags, platform.machine(), processor_traits())).encode())
+        folder = kernel_cache.cache_folder()
+        if folder and (cached := kernel_cache.find_whole(folder, key)):
+            with suppress(OSError):
+                return ctypes.CDLL(str(cached))
+        try:
+            with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as workshop:
+                built = Path(workshop) / f"kernel{kernel_cache.LIBRARY_SUFFIX}"
+                self.build(source, built, *flags)
+                return ctypes.CDLL(str(kernel_cache.keep(built, folder or built.parent, key)))
+        except OSError as error:
+            raise BackendError(f"cpu: cannot build or load the kernels: {error}") from error

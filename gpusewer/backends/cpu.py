@@ -10,7 +10,9 @@ from functools import cache, lru_cache
 from typing import Any
 
 from gpusewer.backends.base import VECTOR, Backend, Call, Launcher, whole_multiple
-from gpusewer.backends.compiler import Compiler, find_compiler, processor_name
+from gpusewer.backends.compiler import Compiler
+from gpusewer.backends.finding_compilers import find_compiler
+from gpusewer.backends.processor import processor_name
 from gpusewer.backends.fields import Fields
 from gpusewer.backends.program import Program, include
 

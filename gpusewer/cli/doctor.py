@@ -13,6 +13,7 @@ from gpusewer.errors import BackendError, InputWarning, NoDesignError
 
 _FEW = 64  # evaluations
 _EXTRAS = {
+    "compiler": ("ziglang",),
     "swmm": ("swmm",),
     "gis": ("pyogrio", "pyproj", "rasterio", "shapely"),
     "cad": ("ezdxf",),
@@ -50,7 +51,7 @@ def _try_backend(name: str) -> str:
 def doctor() -> None:
     """Say which back ends and extras work here, and why the others do not."""
     from gpusewer.backends import BACKENDS, open_backend
-    from gpusewer.backends.compiler import cache_folder
+    from gpusewer.backends.kernel_cache import cache_folder
 
     say(
         f"gpusewer {gpusewer.__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}"

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import gpusewer
-from gpusewer.backends.compiler import cache_folder, find_compiler
 from gpusewer.backends.cpu import CpuBackend
 from gpusewer.backends.fields import Fields
+from gpusewer.backends.finding_compilers import find_compiler
+from gpusewer.backends.kernel_cache import cache_folder
 from gpusewer.backends.program import Field
 from gpusewer.evaluate.genes import ENCODINGS
 from tests.support import needs
@@ -32,9 +33,15 @@ def test_two_processes_compile_at_once_into_a_private_cache_that_heals(tmp_path)
     libraries = list((tmp_path / "kernels").iterdir())
     assert {path.suffix for path in libraries} == {".so"}
     assert (tmp_path / "kernels").stat().st_mode & 0o077 == 0
-    for path in libraries:
-        path.write_bytes(b"damaged")
-    answers.add(start().communicate()[0])
+    for damage in (
+        lambda whole: whole[: len(whole) // 2],
+        lambda whole: whole[:4096] + bytes(len(whole) - 4096),  # as after a power cut; the loader takes this too
+        lambda whole: b"",
+    ):
+        for path in (tmp_path / "kernels").iterdir():
+            path.write_bytes(damage(path.read_bytes()))
+        answers.add(start().communicate()[0])
+        assert len(list((tmp_path / "kernels").iterdir())) <= len(libraries)
     assert len(answers) == 1
     assert float(answers.pop()) > 200_000
 
@@ -46,7 +53,7 @@ def test_the_cache_is_keyed_by_source_compiler_and_processor(tmp_path, monkeypat
         load(find_compiler(), source)
     monkeypatch.setenv("GPUSEWER_CXXFLAGS", "-O1")
     load(find_compiler(), "int a;")
-    monkeypatch.setattr("gpusewer.backends.compiler._processor", lambda: {"flags": "other"})
+    monkeypatch.setattr("gpusewer.backends.compiler.processor_traits", lambda: {"flags": "other"})
     load(find_compiler(), "int a;")
     assert len(list(cache_folder().iterdir())) == 4
     cache_folder().chmod(0o777)
