@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import difflib
 import importlib
+import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -22,6 +24,10 @@ class InputError(GpusewerError, ValueError):
 
 class BackendError(GpusewerError, RuntimeError):
     """A back end, or an optional library, cannot run here."""
+
+
+class OutOfMemoryError(BackendError, MemoryError):
+    """The message says what to lower."""
 
 
 class EngineError(InputError):
@@ -56,6 +62,19 @@ def refuse_all(faults: Sequence[str], advice: str = "") -> None:
     lines = [*faults[:_MOST_FAULTS], *[f"and {len(faults) - _MOST_FAULTS:,} more"] * (len(faults) > _MOST_FAULTS)]
     if lines:
         raise InputError("\n".join(lines + [advice] * bool(advice)))
+
+
+@contextmanager
+def advice_on_memory(advice: str) -> Iterator[None]:
+    """The innermost advice stands."""
+    try:
+        yield
+    except OutOfMemoryError:
+        raise
+    except MemoryError as error:
+        wanted = re.search(r"allocate ([\d.]+ \w+)", str(error))
+        amount = f" for another {wanted[1]}" if wanted else ""
+        raise OutOfMemoryError(f"There is not enough memory{amount}. {advice}") from None
 
 
 def note(message: str) -> None:

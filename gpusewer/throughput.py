@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from gpusewer.backends import BACKENDS, open_backend
-from gpusewer.backends.processor import processor_name
 from gpusewer.backends.device_arrays import as_host_array
+from gpusewer.backends.processor import processor_name
 from gpusewer.errors import BackendError
 from gpusewer.evaluate.evaluator import Evaluator
 from gpusewer.evaluate.genes import ENCODINGS

@@ -15,6 +15,8 @@ INLINE Real from_bits(Int x) { return (Real)x; }
 INLINE float first_lane(Real x) { return x[0]; }
 INLINE int first_lane(Int x) { return x[0]; }
 INLINE double first_lane(const Total& x) { return x[0]; }
+INLINE float in_lane(Real x, int lane) { return x[lane]; }
+INLINE int in_lane(Int x, int lane) { return x[lane]; }
 INLINE Int count_if(Int count, Mask holds) { return count - holds; }
 INLINE void store(float* to, Real x) { __builtin_memcpy(to, &x, sizeof x); }
 INLINE void store(double* to, const Total& x) { __builtin_memcpy(to, &x, sizeof x); }

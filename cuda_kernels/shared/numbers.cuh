@@ -37,6 +37,11 @@ template <class T>
 INLINE T first_lane(T x) {
   return x;
 }
+
+template <class T>
+INLINE T in_lane(T x, int) {
+  return x;
+}
 #endif
 
 INLINE Real splat(float x) { return x - Real{}; }

@@ -11,9 +11,9 @@ from typing import Any
 
 from gpusewer.backends.base import VECTOR, Backend, Call, Launcher, whole_multiple
 from gpusewer.backends.compiler import Compiler
+from gpusewer.backends.fields import Fields
 from gpusewer.backends.finding_compilers import find_compiler
 from gpusewer.backends.processor import processor_name
-from gpusewer.backends.fields import Fields
 from gpusewer.backends.program import Program, include
 
 _PIPES_A_THREAD = 150_000  # less work than this does not pay for waking a thread

@@ -28,6 +28,8 @@ def _use_every_kernel(name: str) -> None:
     from gpusewer.solve.methods import FIXED_METHODS
 
     fixed, free = gpusewer.load("grid-12"), gpusewer.load("grid-12/layout")
+    evaluator = gpusewer.Evaluator(fixed, backend=name)
+    evaluator.details(evaluator.bounds[0][None])
     methods = [method for method, parameters in FIXED_METHODS.items() if issubclass(parameters, Method)]
     runs = [(fixed, method, {"districts": districts}) for method in methods for districts in (False, True)]
     for problem, method, parameters in [*runs, (free, "aco-tga-nlp", {}), (free, "aco-nlp", {})]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpusewer.backends import open_backend
 from gpusewer.errors import InputError
+from gpusewer.evaluate.details import Detailer, Details, gather_facts
 from gpusewer.evaluate.planning import make_plan
 from gpusewer.evaluate.populations import Scores, one_candidate, score_population
 from gpusewer.evaluate.scorer import Scorer, default_encoding
@@ -43,6 +45,16 @@ class Evaluator:
     def __call__(self, population: Any) -> Scores:
         """Scores a (candidates, genes) array. One in float32 and Fortran order is not copied."""
         return score_population(self._scorer.backend, population, len(self._genes), self._scorer.score)
+
+    def details(self, population: Any) -> Details:
+        """Each pipe of each candidate, as (candidates, pipes) arrays in SI, on the device that the population is on."""
+        return self._detailer(population)
+
+    @cached_property
+    def _detailer(self) -> Detailer:
+        detailer = Detailer(self._scorer, gather_facts(self._scorer, self._tree))
+        detailer.check_kernel()
+        return detailer
 
     def decode(self, candidate: Any) -> Design:
         """The design that one candidate stands for, in float64. Pass it to `check` before you rely on it."""

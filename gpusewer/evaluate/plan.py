@@ -143,7 +143,7 @@ class Plan:
     @cached_property
     def excerpt(self) -> Plan:
         """A few rows of each kind, with the same kernels, for a check whose time does not grow with the network."""
-        kept = self._sample_rows()
+        kept = self.excerpt_rows
         renumbered = np.full(len(self) + 1, -1)
         renumbered[kept] = np.arange(len(kept))
         rows = self.rows[kept]
@@ -160,7 +160,8 @@ class Plan:
             genes=self.genes.only(genes),
         )
 
-    def _sample_rows(self) -> np.ndarray:
+    @cached_property
+    def excerpt_rows(self) -> np.ndarray:
         """The rows nearest to an outfall and to a station, and a cut pipe with the row that shares its manhole."""
         kept = [*self.cuts[:1], *self.host[self.cuts[:1]]]
         for closing in (RowKind.OUTFALL, RowKind.STATION):

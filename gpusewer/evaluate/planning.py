@@ -58,7 +58,7 @@ def _require_choices(tree: Tree) -> None:
 
 def _rows(corridor: Corridor, encoding: str) -> _Rows:
     tree = corridor.tree
-    outfalls = np.unique(tree.down[tree.next_pipe < 0])
+    outfalls = tree.outfall_nodes
     below = np.where(tree.next_pipe >= 0, tree.next_pipe, len(tree) + np.searchsorted(outfalls, tree.down))
     station, nothing = tree.station[outfalls], np.zeros(len(outfalls), dtype=int)
     smallest = np.append(corridor.size_range[0], nothing)

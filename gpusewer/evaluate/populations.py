@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from gpusewer.backends.base import VECTOR, Array, Backend
 from gpusewer.backends.cuda import CudaBackend, DeviceFullError, import_cupy
 from gpusewer.backends.device_arrays import as_cupy, as_host_array, on_device
-from gpusewer.errors import InputError
+from gpusewer.errors import InputError, advice_on_memory
 
 SLICE_BYTES = 128 << 20  # a population that must be copied is taken this much at a time
-Score = Callable[[Array], tuple[Array, Array]]  # takes float32 (genes, candidates) on the back end
+# Takes float32 (genes, candidates) on the back end, and gives arrays whose last axis is the candidates.
+Work = Callable[[Array], tuple[Array, ...]]
 
 
 class Scores(NamedTuple):
@@ -40,41 +41,51 @@ def one_candidate(candidate: Any, gene_count: int) -> np.ndarray:
     return genes
 
 
-def score_population(
-    backend: Backend, population: Any, gene_count: int, score: Score, scratch_bytes: int = 0
-) -> Scores:
-    """`scratch_bytes` is what `score` needs for each candidate."""
+def score_population(backend: Backend, population: Any, gene_count: int, score: Work, scratch_bytes: int = 0) -> Scores:
+    return Scores(*through_kernel(backend, population, gene_count, score, scratch_bytes))
+
+
+def through_kernel(backend: Backend, population: Any, gene_count: int, work: Work, scratch_bytes: int) -> list[Array]:
+    """The answers, with the candidates on their first axis. `scratch_bytes` is what `work` needs for each candidate."""
     given: Array = as_cupy(population) if on_device(population) else as_host_array(population)
     _require_numbers(given)
     if given.ndim != 2 or given.shape[1] != gene_count:
         raise InputError(f"the population has the shape {given.shape}; it must be (candidates, {gene_count})")
     if on_device(given) and not (isinstance(backend, CudaBackend) and given.device.id == backend.device):
-        scores = score_population(backend, given.get(), gene_count, score, scratch_bytes)
+        answers = through_kernel(backend, given.get(), gene_count, work, scratch_bytes)
         with given.device:
-            return Scores(*map(import_cupy().asarray, scores))
+            return list(map(import_cupy().asarray, answers))
     most = max(VECTOR, SLICE_BYTES // (4 * gene_count + scratch_bytes))
     in_place = len(given) * scratch_bytes <= SLICE_BYTES
     while True:
         try:
-            with backend.active():
-                return _in_slices(backend, given, score, most, in_place)
+            with backend.active(), advice_on_memory("Pass fewer candidates at a time."):
+                return [answer.T for answer in _in_slices(backend, given, work, most, in_place)]
         except DeviceFullError:
             if most <= VECTOR:
                 raise
         most, in_place = max(VECTOR, min(most, len(given)) // 2), False
 
 
-def _in_slices(backend: Backend, given: Array, score: Score, most: int, in_place: bool) -> Scores:
+def _in_slices(backend: Backend, given: Array, work: Work, most: int, in_place: bool) -> Sequence[Array]:
     resident = on_device(given) == isinstance(backend, CudaBackend)
     if in_place and resident and given.dtype == np.float32 and given.flags.f_contiguous and len(given) >= VECTOR:
-        return Scores(*score(given.T))
+        return work(given.T)
     xp = backend.xp if resident else np
-    scores = Scores(xp.empty(len(given)), xp.empty(len(given), dtype=np.float32))
-    for first in range(0, len(given), most):
-        part = given[first : first + most]
+
+    def answers_to(part: Array) -> list[Array]:
         genes = xp.zeros((given.shape[1], max(len(part), VECTOR)), dtype=np.float32)
         with np.errstate(over="ignore"):
             genes[:, : len(part)] = part.T
-        for whole, piece in zip(scores, score(genes if resident else backend.upload(genes)), strict=True):
-            whole[first : first + most] = (piece if resident else backend.download(piece))[: len(part)]
-    return scores
+        pieces = work(genes if resident else backend.upload(genes))
+        return [(piece if resident else backend.download(piece))[..., : len(part)] for piece in pieces]
+
+    if len(given) <= most:
+        return answers_to(given)
+    wholes: list[Array] = []
+    for first in range(0, len(given), most):
+        pieces = answers_to(given[first : first + most])
+        wholes = wholes or [xp.empty((*piece.shape[:-1], len(given)), dtype=piece.dtype) for piece in pieces]
+        for whole, piece in zip(wholes, pieces, strict=True):
+            whole[..., first : first + most] = piece
+    return wholes

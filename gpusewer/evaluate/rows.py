@@ -130,25 +130,27 @@ class RowLayer:
 
         return price
 
-    def _prices_at(self, rows: np.ndarray, size: np.ndarray) -> Prices:
+    def prices_at(self, rows: np.ndarray, size: np.ndarray) -> Prices:
         span = self.by_size["diameter"].shape[1]
         return self._prices(rows, rows * span + np.maximum(size - self.tables.rows["smallest"][rows], 0))
 
     def _drops(self, start: np.ndarray, feeders: Feeders) -> tuple[Any, Any]:
         rows = feeders.rows[:, :, None]
         height = np.where(rows == NO_ROW, 0, start[:, None] - feeders.ends.depth)
-        cost = drop_cost(self._prices_at(rows, feeders.ends.size), height, self.tables.drop_threshold)
+        cost = drop_cost(self.prices_at(rows, feeders.ends.size), height, self.tables.drop_threshold)
         return np.broadcast_to(cost, height.shape).sum(axis=1), drop_excess(height, self.tables.max_drop).sum(axis=1)
 
     def _close(self, rows: np.ndarray, above: Arrivals) -> LaidRows:
         """The manhole of an outfall, or a station's well with its pump and the cheapest main that keeps the head."""
-        row, prices = self.tables.rows[rows, None], self._prices_at(rows[:, None], above.widest)
+        row, prices = self.tables.rows[rows, None], self.prices_at(rows[:, None], above.widest)
         cheapest = np.where(row["main_count"] > 0, FAR, 0).astype(self.dtype)
+        chosen = np.zeros(above.deepest.shape, dtype=np.int32)
         for choice in range(row["main_count"].max()):
             main = self.tables.mains.take(row["first_main"] + choice, mode="clip")
             price = main["price"] + prices("pump", np.maximum(above.deepest + main["extra_head"], 0))
             fits = (choice < row["main_count"]) & (above.deepest <= main["deepest_sump"])
+            chosen = np.where(fits & (price < cheapest), choice, chosen)
             cheapest = np.where(fits, np.fmin(price, cheapest), cheapest)
         nothing = np.zeros_like(above.deepest)
         cost = prices("manhole", above.deepest) + cheapest + nothing
-        return LaidRows(cost, nothing, nothing, Ends(nothing, nothing, nothing.astype(np.int32)), Decisions())
+        return LaidRows(cost, nothing, nothing, Ends(nothing, nothing, nothing.astype(np.int32)), Decisions(chosen))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,11 @@ def default_encoding(problem: Problem, usual: str = "diameters") -> str:
     return "depths" if np.isfinite(problem.rules.max_drop) else usual
 
 
+def trial_population(plan: Plan) -> np.ndarray:
+    """For a kernel's check against its twin."""
+    return np.random.default_rng(0).uniform(plan.genes.low, plan.genes.high, (_TEST_CANDIDATES, len(plan.genes)))
+
+
 class Scorer:
     def __init__(self, plan: Plan, backend: Backend) -> None:
         self.plan, self.backend = plan, backend
@@ -47,21 +53,20 @@ class Scorer:
     def sweep(self) -> Sweep:
         return Sweep(self.plan)
 
-    def call(self, genes: Array, cost: Array, violation: Array) -> Call:
-        """`genes` is (genes, candidates) in float32, with a whole vector of candidates at least."""
+    def walk_call(self, kernel: Kernel, genes: Array, **others: Any) -> Call:
+        """Of a kernel that takes each candidate through the network.
+
+        `genes` is (genes, candidates) in float32, with a whole vector of candidates at least.
+        """
         width, pipes = genes.shape[1], len(self.plan.visits)
         each = self.backend.slice_of(width, pipes)
         arguments = Fields(
-            tables=self.tables,
-            visits=self.visits,
-            visit_count=pipes,
-            width=width,
-            slice=each,
-            genes=genes,
-            cost=cost,
-            violation=violation,
+            tables=self.tables, visits=self.visits, visit_count=pipes, width=width, slice=each, genes=genes, **others
         )
-        return Call(self.kernel, arguments, groups=-(-width // each), width=each, pipes=pipes)
+        return Call(kernel, arguments, groups=-(-width // each), width=each, pipes=pipes)
+
+    def call(self, genes: Array, cost: Array, violation: Array) -> Call:
+        return self.walk_call(self.kernel, genes, cost=cost, violation=violation)
 
     def score(self, genes: Array) -> tuple[Array, Array]:
         cost = self.backend.empty(genes.shape[1:], np.float64)
@@ -74,8 +79,8 @@ class Scorer:
 
     def check_kernel(self) -> None:
         def trial(*backends: Backend) -> Iterable[Pair]:
-            plan, random = self.plan.excerpt, np.random.default_rng(0)
-            genes = random.uniform(plan.genes.low, plan.genes.high, (_TEST_CANDIDATES, len(plan.genes)))
+            plan = self.plan.excerpt
+            genes = trial_population(plan)
             scores = (score_population(each, genes, len(plan.genes), Scorer(plan, each).score) for each in backends)
             return zip(*scores, strict=True)
 

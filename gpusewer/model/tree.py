@@ -188,6 +188,11 @@ class Tree:
         return nodes.outfall & ~(nodes.optional & (self.drain >= 0))
 
     @cached_property
+    def outfall_nodes(self) -> np.ndarray:
+        """Those that a pipe reaches."""
+        return np.unique(self.down[self.next_pipe < 0])
+
+    @cached_property
     def outfall_cost(self) -> float:
         nodes = self.problem.nodes
         return float(nodes.outfall_cost[self.whole.outfall & nodes.optional & self.in_use].sum())

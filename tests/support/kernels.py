@@ -19,11 +19,10 @@ class Resources(NamedTuple):
 
 
 def every_kernel(fixed, free, encoding):
-    scorer, layouts = (
-        gpusewer.Evaluator(fixed, encoding, "numpy")._scorer,
-        gpusewer.LayoutEvaluator(free, "numpy")._scorer,
-    )
+    evaluator = gpusewer.Evaluator(fixed, encoding, "numpy")
+    scorer, layouts = evaluator._scorer, gpusewer.LayoutEvaluator(free, "numpy")._scorer
     kernels = {"evaluate": scorer.kernel, "join": SharedDesign(scorer).kernel, "evaluate_layouts": layouts.kernel}
+    kernels["details"] = evaluator._detailer.kernel
     for name in ("hs", "pso", "aco", "sa"):
         for districts in (False, True):
             kernels[name, districts] = Population(scorer, FIXED_METHODS[name](districts=districts), 0, 1, 1, 1).kernel

@@ -16,6 +16,12 @@ struct PipeEnd {
   Int size;    // place in the catalogue
 };
 
+// A walk tells its witness what it lays. Scoring needs none.
+struct NoWitness {
+  MEMBER void pipe_laid(int row, Int size, Real start, Real end, int v) const {}
+  MEMBER void main_chosen(Int choice, int v) const {}
+};
+
 // What a tile of candidates carries from visit to visit. `Genes` gives a visit's genes for each vector of the tile.
 struct Walk {
   int vectors;
@@ -65,7 +71,8 @@ struct Walk {
   }
 
   // The manhole of an outfall, or a station's well with its pump and the cheapest main that keeps the limit on head.
-  MEMBER void close(const Tables& tables, const Visit& visit) {
+  template <class Witness>
+  MEMBER void close(const Tables& tables, const Visit& visit, const Witness& witness) {
     const Row& row = tables.rows[visit.row];
     for (int v = 0; v < count(); ++v) {
       const Arrivals above = arrivals(visit.slot, visit.feeders, v);
@@ -75,13 +82,16 @@ struct Walk {
         continue;
       }
       Real cheapest = splat(FAR);
+      Int chosen = splat_int(row.first_main);
       NO_UNROLL
       for (int choice = row.first_main; choice < row.first_main + row.main_count; ++choice) {
         const MainChoice main = tables.mains[choice];
         const Real price = main.price + prices.pump(greater(above.deepest + main.extra_head, Real{}));
+        chosen = (above.deepest <= main.deepest_sump) & (price < cheapest) ? splat_int(choice) : chosen;
         cheapest = above.deepest <= main.deepest_sump ? lesser(price, cheapest) : cheapest;
       }
       cost[v] += cheapest;
+      witness.main_chosen(chosen, v);
     }
   }
 
@@ -147,8 +157,8 @@ struct Walk {
 
   // Sizes, lays and prices a pipe. Each stage has its own loop, whose tables then stay in registers.
   // FEEDERS other than ANY_ROW promises a PIPE with that many, which takes most branches out of the loops.
-  template <int FEEDERS, class Genes>
-  MEMBER void lay(const Tables& tables, const Visit& visit, const Genes& genes) {
+  template <int FEEDERS, class Genes, class Witness = NoWitness>
+  MEMBER void lay(const Tables& tables, const Visit& visit, const Genes& genes, const Witness& witness = {}) {
     const int kind = FEEDERS == ANY_ROW && SHARED_MANHOLES ? visit.kind : PIPE;
     const int feeders = FEEDERS == ANY_ROW ? visit.feeders : FEEDERS;
     const Row& row = tables.rows[visit.row];
@@ -196,6 +206,7 @@ struct Walk {
         cut_depth[v] = splat(-FAR);
       }
       cost[v] += price({row, by_size, places[v]}, kind, starts[v], ends[visit.slot][v].depth, deepest_other);
+      witness.pipe_laid(visit.row, places[v], starts[v], ends[visit.slot][v].depth, v);
     }
   }
 
@@ -224,12 +235,12 @@ struct Walk {
     end_rows[visit.slot] = visit.row;
   }
 
-  template <class Genes>
-  MEMBER void take(const Tables& tables, const Visit& visit, const Genes& genes) {
+  template <class Genes, class Witness = NoWitness>
+  MEMBER void take(const Tables& tables, const Visit& visit, const Genes& genes, const Witness& witness = {}) {
     if (visit.kind == OUTFALL || visit.kind == STATION) {
-      close(tables, visit);
+      close(tables, visit, witness);
     } else {
-      lay<ANY_ROW>(tables, visit, genes);
+      lay<ANY_ROW>(tables, visit, genes, witness);
     }
   }
 
