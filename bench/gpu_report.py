@@ -16,7 +16,7 @@ import gpusewer
 from gpusewer.backends import open_backend
 from gpusewer.backends.nvidia import find_card
 from gpusewer.io.atomic import require_writable, whole_file
-from gpusewer.throughput import measure
+from gpusewer.study.throughput import measure
 
 FORMAT = 1
 ROOT = Path(__file__).parents[1]

@@ -13,7 +13,7 @@ from handwritten import PENALTY, MaysWenzel, tables_of
 
 import gpusewer
 from gpusewer.backends import open_backend
-from gpusewer.throughput import random_population, side_by_side
+from gpusewer.study.throughput import random_population, side_by_side
 
 PEAKS = """
 typedef float V __attribute__((vector_size(4 * LANES), aligned(4)));

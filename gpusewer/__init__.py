@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpusewer.audit.engine_verdict import EngineVerdict
     from gpusewer.audit.rules import Violation
     from gpusewer.errors import BackendError, GpusewerError, InputError, InputWarning, NoDesignError
+    from gpusewer.evaluate.details import Details
     from gpusewer.evaluate.evaluator import Evaluator
     from gpusewer.evaluate.populations import Scores
     from gpusewer.io.design_table import read_design
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
     from gpusewer.result import Result, load_result
     from gpusewer.solve.optimize import optimize
     from gpusewer.sources.city import generate_city
+    from gpusewer.study.compare import compare
+    from gpusewer.study.study import Study
 
 __version__ = "0.1.0"
 __all__ = [
-    "Audit", "BackendError", "Design", "EngineVerdict", "Evaluator", "GpusewerError", "InputError", "InputWarning",
-    "LayoutEvaluator", "NoDesignError", "Problem", "Result", "Scores", "Violation", "check", "generate_city", "load",
-    "load_result", "optimize", "plot_plan", "plot_section", "read_design",
+    "Audit", "BackendError", "Design", "Details", "EngineVerdict", "Evaluator", "GpusewerError", "InputError",
+    "InputWarning", "LayoutEvaluator", "NoDesignError", "Problem", "Result", "Scores", "Study", "Violation", "check",
+    "compare", "generate_city", "load", "load_result", "optimize", "plot_plan", "plot_section", "read_design",
 ]  # fmt: skip
 
 # Imported on first use, so that `gpusewer --help` is quick.
@@ -38,6 +41,7 @@ _HOMES = {
     "audit.engine_verdict": ("EngineVerdict",),
     "audit.rules": ("Violation",),
     "errors": ("BackendError", "GpusewerError", "InputError", "InputWarning", "NoDesignError"),
+    "evaluate.details": ("Details",),
     "evaluate.evaluator": ("Evaluator",),
     "evaluate.populations": ("Scores",),
     "io.design_table": ("read_design",),
@@ -49,6 +53,8 @@ _HOMES = {
     "result": ("Result", "load_result"),
     "solve.optimize": ("optimize",),
     "sources.city": ("generate_city",),
+    "study.compare": ("compare",),
+    "study.study": ("Study",),
 }
 
 

@@ -38,6 +38,10 @@ class NoDesignError(GpusewerError):
     """No valid design exists, or the search found none. The message says which, and what would help."""
 
 
+class InterruptedSearchError(NoDesignError):
+    """Ctrl-C came before the first valid design."""
+
+
 class InputWarning(UserWarning):
     """Something was assumed or left out while reading."""
 
@@ -75,6 +79,10 @@ def advice_on_memory(advice: str) -> Iterator[None]:
         wanted = re.search(r"allocate ([\d.]+ \w+)", str(error))
         amount = f" for another {wanted[1]}" if wanted else ""
         raise OutOfMemoryError(f"There is not enough memory{amount}. {advice}") from None
+    except RuntimeError as error:
+        if "can't start new thread" not in str(error):  # Python has no class for it
+            raise
+        raise OutOfMemoryError("There is not enough memory for another thread. Lower threads.") from None
 
 
 def note(message: str) -> None:

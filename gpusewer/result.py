@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import json
+import math
 import os
-import shutil
 import statistics
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from gpusewer.audit.check import Audit, check
 from gpusewer.audit.engine_verdict import EngineVerdict, design_digest
-from gpusewer.errors import InputError
-from gpusewer.io.atomic import require_replaceable, whole_folder
-from gpusewer.io.design_table import DESIGN_FILE, read_design, write_design
+from gpusewer.backends import host_backend
+from gpusewer.errors import InputError, counted, note
+from gpusewer.io.atomic import keep_others, require_replaceable, whole_folder
+from gpusewer.io.design_table import DESIGN_FILE, design_columns, read_design, write_design
 from gpusewer.io.ground_table import GROUND_FILE
 from gpusewer.io.problem_file import ATTACHMENTS, PROBLEM_FILE, load, write_problem
 from gpusewer.io.schema import require_known_format
@@ -24,6 +26,10 @@ from gpusewer.io.text import decode, read_bytes
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 from gpusewer.report.engine import engine_verdict
+from gpusewer.report.headline import INTERRUPTED, interruption, outcome
+from gpusewer.sizing.exact import quick_bound, shown_bound
+
+History = tuple[tuple[int, float], ...]  # at each gain, the evaluations so far and the search's own best cost
 
 SUMMARY_FILE, REPORT_FILE, ALTERNATIVES = "summary.json", "report.html", "alternatives"
 _OURS = {
@@ -52,7 +58,7 @@ _STORED = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A valid design, and how it was found. Get one from `optimize` or `load_result`."""
+    """An audited design, and how it was found. Get one from `optimize`, `load_result` or `Result.of`."""
 
     problem: Problem
     design: Design
@@ -67,12 +73,51 @@ class Result:
     stopped: str = ""  # why the search ended
     parameters: dict[str, Any] = field(default_factory=dict)
     runs: tuple[float | None, ...] = ()  # each run's cost; None for one that found no valid design
-    history: tuple[tuple[int, float], ...] = ()  # evaluations and the search's own best cost
+    history: History = ()  # of the best run
+    histories: tuple[History, ...] = ()  # of each run
     alternatives: tuple[tuple[float, Design], ...] = ()  # distinct layouts with their costs, this design first
     _audit: Audit
 
+    @classmethod
+    def of(cls, problem: Problem, design: Design, *, method: str = "given") -> Result:
+        """Audits a design from anywhere, and bounds it if its layout is fixed. Look at `feasible`."""
+        if not isinstance(problem, Problem) or not isinstance(design, Design):
+            raise InputError("Result.of takes a problem and a design; an evaluator's decode makes one of a candidate")
+        audit, bound = check(problem, design), None
+        if not audit.feasible:
+            note(f"{_broken_limits(audit)}. The result can be saved, and its report shows them, but not exported.")
+        elif problem.layout == "fixed":
+            bound = quick_bound(audit._survey.tree, host_backend())
+        if bound is not None:  # a design from a file may use the audit's allowance for rounding to get under it
+            bound = shown_bound(min(bound, audit.cost), audit.cost) if math.isfinite(bound) else None
+        return cls(
+            problem=problem,
+            design=audit._survey.design,
+            cost=audit.cost,
+            lower_bound=bound,
+            method=str(method),
+            encoding=None,
+            backend="",
+            seed=0,
+            seconds=0.0,
+            _audit=audit,
+        )
+
     def __repr__(self) -> str:
-        return f"<Result of {self.method} on {self.problem.name!r}: cost {self.cost:,.2f}>"
+        kind = "Interrupted result" if self.stopped == INTERRUPTED else "Result"
+        fault = "" if self.feasible else ", not valid"
+        return f"<{kind} of {self.method} on {self.problem.name!r}: cost {self.cost:,.2f}{fault}>"
+
+    def _repr_html_(self) -> str:
+        from gpusewer.report import notebook
+
+        title = f"{interruption(self.stopped)} {self.problem.name}, by {self.method}".lstrip()
+        return notebook.show_result(title, outcome(self._audit, self.gap), self._audit)
+
+    @property
+    def table(self) -> dict[str, np.ndarray]:
+        """The columns of design.csv, unrounded: the design with its hydraulics and costs."""
+        return design_columns(self._audit)
 
     @property
     def gap(self) -> float | None:
@@ -99,9 +144,8 @@ class Result:
         summary |= {"engine": asdict(self.engine)} if self.engine else {}
         costs = [cost for cost in self.runs if cost is not None]
         spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
-        return summary | {
-            "runs": {"costs": self.runs, **spread, "spread": statistics.stdev(costs) if costs[1:] else 0.0}
-        }
+        spread["spread"] = statistics.stdev(costs) if costs[1:] else 0.0
+        return summary | {"runs": {"costs": self.runs, **spread, "histories": self.histories}}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the result folder, whole or not at all. It replaces an earlier result, and keeps other files there."""
@@ -110,10 +154,7 @@ class Result:
         folder, summary = Path(folder), self._summary()
         require_result_place(folder, self.problem)
         with whole_folder(folder) as new:
-            if folder.is_dir():
-                ours = _OURS | _ground_file_of(folder, self.problem)
-                foreign = {"ignore": lambda at, names: ours if Path(at) == folder else (), "symlinks": True}
-                shutil.copytree(folder, new, dirs_exist_ok=True, **foreign)  # type: ignore[arg-type]
+            keep_others(folder, new, _OURS | _ground_file_of(folder, self.problem))
             write_problem(self.problem, new)
             write_design(new / DESIGN_FILE, self._audit)
             for rank, (_, design) in enumerate(self.alternatives, start=1):
@@ -123,10 +164,26 @@ class Result:
             write_report(new / REPORT_FILE, self._audit, summary, [design for _, design in self.alternatives])
 
     def export(self, file: str | os.PathLike[str]) -> None:
-        """Writes the design in the format that the suffix names."""
+        """Writes the design in the format that the suffix names. Only the report takes one that breaks a rule."""
         from gpusewer.export import export
 
+        if not self.feasible and Path(file).suffix.lower() != ".html":
+            raise InputError(f"{file}: {_broken_limits(self._audit)}, so it is not exported")
         export(self._audit, Path(file))
+
+
+def _broken_limits(audit: Audit) -> str:
+    first = audit.violations[0]
+    return f"The design breaks {counted(len(audit.violations), 'limit')}, such as {first.rule} on pipe {first.pipe}"
+
+
+def _stored_histories(summary: dict[str, Any]) -> tuple[History, ...]:
+    """A summary without them holds that of the best run alone."""
+    runs = summary["runs"]
+    if "histories" in runs:
+        return tuple(tuple(map(tuple, history)) for history in runs["histories"])
+    best_run = runs["costs"].index(runs["best"]) if "best" in runs else None
+    return tuple(tuple(map(tuple, summary["history"])) if run == best_run else () for run in range(len(runs["costs"])))
 
 
 def _ground_file_of(folder: Path, problem: Problem) -> set[str]:
@@ -162,6 +219,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         require_known_format(summary["format"], path)
         stored = {name: summary[name] for name in _STORED}
         stored |= {"runs": tuple(summary["runs"]["costs"]), "history": tuple(map(tuple, summary["history"]))}
+        stored["histories"] = _stored_histories(summary)
         others = list(enumerate(summary["alternatives"], start=1))
         stated = float(stored["cost"])
         verdict = TypeAdapter(EngineVerdict).validate_python(summary["engine"]) if "engine" in summary else None

@@ -1,1 +1,1 @@
-"""Private. The float64 check and price of one design. It shares no code with the kernels or their tables."""
+"""Checks and prices one design in float64. It shares no code with the kernels or their tables."""

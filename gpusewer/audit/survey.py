@@ -62,6 +62,11 @@ class Survey:
         self._measure_mains()
 
     @property
+    def design(self) -> Design:
+        """In the order of the pipe table, with its sizes as in the catalogue."""
+        return self.tree.design(self.diameter, self.depth_up, self.depth_down)
+
+    @property
     def ends_in_a_lift(self) -> np.ndarray:
         """Whether its water is pumped up in the manhole or the outfall that it reaches."""
         return self.lifted_out | (self.pumped[self.tree.next_pipe] & ~self.at_outfall)

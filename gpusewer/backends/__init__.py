@@ -1,4 +1,4 @@
-"""Private. The three places where kernels run, and the choice between them."""
+"""Runs kernels on a GPU, on CPU vectors or in NumPy, and chooses between the three."""
 
 from __future__ import annotations
 

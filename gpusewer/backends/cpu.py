@@ -65,10 +65,9 @@ class CpuBackend(Backend):
 
         def launch(first_step: int, steps: int) -> None:
             counter = Fields(first_group=0, first_step=first_step % 2**32, steps=steps).pack(kernel.program, "Launch")
-            addresses = counter.ctypes.data, packed.ctypes.data
 
             def take_groups() -> None:
-                entry(*addresses, call.groups)
+                entry(counter.ctypes.data, packed.ctypes.data, call.groups)
 
             work = call.groups * call.width * call.pipes * steps
             threads = min(self.threads, call.groups, 1 + work // _PIPES_A_THREAD)

@@ -1,4 +1,4 @@
-"""The command line. Each command parses, calls and prints; the heavy imports wait until it runs."""
+"""Offers the commands. Each parses, calls and prints; the heavy imports wait until it runs."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 import gpusewer
-from gpusewer.cli import bench, check, doctor, examples, export, init, optimize, verify
+from gpusewer.cli import bench, check, compare, doctor, examples, export, init, optimize, verify
 from gpusewer.cli.output import tell
-from gpusewer.errors import GpusewerError, InputWarning, NoDesignError
+from gpusewer.errors import GpusewerError, InputWarning, NoDesignError, advice_on_memory
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -20,6 +20,7 @@ for _command in (
     init.init,
     export.export,
     verify.verify,
+    compare.compare,
     examples.examples,
     doctor.doctor,
     bench.bench,
@@ -56,7 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_note
         try:
-            app(arguments, prog_name="gpusewer")
+            with advice_on_memory("Close other programs, or give this command a smaller network or area."):
+                app(arguments, prog_name="gpusewer")
         except GpusewerError as error:
             tell(str(error))
             sys.exit(1 if isinstance(error, NoDesignError) else 2)

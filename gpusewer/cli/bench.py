@@ -17,7 +17,7 @@ def bench(
 ) -> None:
     """Measure the evaluator on every back end that works here."""
     from gpusewer.io.atomic import require_writable
-    from gpusewer.throughput import measure, save
+    from gpusewer.study.throughput import measure, save
 
     require_writable(out)
     found = measure(quick, tell)

@@ -12,6 +12,7 @@ import gpusewer
 from gpusewer.cli.output import (
     Json,
     ProblemArgument,
+    named_values,
     progress_bar,
     say,
     say_breakdown,
@@ -20,7 +21,6 @@ from gpusewer.cli.output import (
     say_table,
     tell,
 )
-from gpusewer.errors import InputError
 
 if TYPE_CHECKING:
     from gpusewer.result import Result
@@ -60,21 +60,44 @@ def optimize(
     json: Json = False,
 ) -> None:
     """Find the cheapest valid design, and write it with its report to a folder."""
-    passed_on = {name: value for name, value in locals().items() if name not in ("problem", "out", "param", "json")}
+    from gpusewer.report.headline import interruption
     from gpusewer.result import require_result_place
 
     loaded = gpusewer.load(problem)
     out = out or Path("results") / (re.sub(r"\W+", "-", loaded.name.lower()).strip("-")[:80] or "design")
     require_result_place(out, loaded)
-    if wrong := [pair for pair in param or () if "=" not in pair]:
-        raise InputError(f'--param takes NAME=VALUE, not "{wrong[0]}"')
-    parameters = {
-        name.strip().replace("-", "_"): value.strip() for name, value in (pair.split("=", 1) for pair in param or ())
-    }
+    parameters = named_values("--param", param or [])
     with progress_bar() as show:
-        result = gpusewer.optimize(loaded, parameters=parameters, progress=show, **passed_on)
+        result = gpusewer.optimize(
+            loaded,
+            method,
+            encoding=encoding,
+            backend=backend,
+            seed=seed,
+            population=population,
+            evaluations=evaluations,
+            seconds=seconds,
+            stagnation=stagnation,
+            target=target,
+            runs=runs,
+            islands=islands,
+            alternatives=alternatives,
+            round_mm=round_mm,
+            parameters=parameters,
+            threads=threads,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            checkpoint_seconds=checkpoint_seconds,
+            resume=resume,
+            progress=show,
+            engine=engine,
+            whole=whole,
+        )
     result.save(out)
     if json:
+        if cut_short := interruption(result.stopped):
+            tell(cut_short)
         say_json(result._summary())
     else:
         _summarise(result)
@@ -87,9 +110,8 @@ def optimize(
 
 def _summarise(result: Result) -> None:
     from gpusewer.model.units import SHOWN
-    from gpusewer.report.comparison import compare, gap_sentence
-    from gpusewer.report.engine import headline
-    from gpusewer.report.findings import verdict
+    from gpusewer.report.comparison import compare
+    from gpusewer.report.headline import interruption, outcome
 
     problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
 
@@ -97,13 +119,10 @@ def _summarise(result: Result) -> None:
         ends = dict.fromkeys(map(units[quantity].show, (low, high)))
         return label, f"{' to '.join(ends)} {units[quantity].label}"
 
+    if cut_short := interruption(result.stopped):
+        say(cut_short)
     say(problem.name)
-    cost, gap = f"Cost {result.cost:,.0f} {problem.currency}".rstrip(), gap_sentence(result.gap, problem.layout)
-    in_engine = f"; {headline(result.engine)}" if result.engine else ""
-    corrected = " for the corrected problem" * bool(
-        result.gap is not None and result.engine and result.engine.corrections
-    )
-    say(f"{cost}; {verdict(result._audit)}{in_engine}; {gap}{corrected}.")
+    say(outcome(result._audit, result.gap))
     if comparison := compare(problem):
         say(comparison.sentence(result.cost))
     say_breakdown(result.breakdown)
@@ -118,9 +137,7 @@ def _summarise(result: Result) -> None:
     say_table(rows, 2)
     say_findings(result._audit)
     effort = f", seed {result.seed}: {result.evaluations:,} evaluations" if result.evaluations else ""
-    ending = {"": "", "interrupted": "; interrupted, so this is the best so far"}.get(
-        result.stopped, f"; stopped by: {result.stopped}"
-    )
+    ending = f"; stopped by: {result.stopped}" if result.stopped and not cut_short else ""
     say(f"Method {result.method} on {result.backend}{effort} in {result.seconds:.2f} s{ending}.")
     if len(result.runs) > 1:
         runs, valid = result._summary()["runs"], sum(cost is not None for cost in result.runs)

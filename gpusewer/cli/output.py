@@ -11,12 +11,26 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
+from gpusewer.errors import InputError
+
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from gpusewer.audit.check import Audit
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ProblemArgument = Annotated[str, typer.Argument(help="A problem file, a folder that holds one, or a bundled network.")]
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def named_values(option: str, pairs: Sequence[str]) -> dict[str, str]:
+    values = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f'{option} takes NAME=VALUE, not "{pair}"')
+        values[name.strip().replace("-", "_")] = value.strip()
+    return values
 
 
 def say(text: str = "", stream: TextIO | None = None) -> None:
@@ -70,17 +84,29 @@ def say_breakdown(breakdown: dict[str, float]) -> None:
     say_table([(part.replace("_", " "), f"{cost:,.0f}") for part, cost in breakdown.items() if cost] or [("all", "0")])
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
-    """Gives the function for a search's progress. Runs of the SWMM engine show in the same bar."""
+def _bar() -> Progress:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+    console = Console(stderr=True)
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+
+@contextmanager
+def share_bar() -> Iterator[Callable[[float, str], None]]:
+    """Gives a function that takes the share done, and what is at work."""
+    with _bar() as bar:
+        task = bar.add_task("preparing", total=1)
+        yield lambda done, title: bar.update(task, completed=done, description=_CONTROL.sub("?", title))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
+    """Gives the function for a search's progress. Runs of the SWMM engine show in the same bar."""
     from gpusewer.swmm.progress import watching
 
-    console = Console(stderr=True)
-    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with _bar() as bar:
         task = bar.add_task("preparing", total=None)
 
         def show(done: float, best: float | None) -> None:
@@ -92,7 +118,7 @@ def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
             )
 
         def show_engine(title: str, done: float) -> None:
-            if not done and not console.is_terminal:
+            if not done and not bar.console.is_terminal:
                 tell(f"SWMM: {title}")
             if not done:
                 bar.reset(task, total=1)

@@ -33,6 +33,7 @@ Sizer = Callable[[Problem], Sizing]
 class Checked(NamedTuple):
     sizing: Sizing
     verdict: EngineVerdict
+    interrupted: bool = False
 
 
 @dataclass(frozen=True)
@@ -163,5 +164,5 @@ def make_it_hold(first: Sizing, size: Sizer, backend: Backend, whole: bool = Fal
         reason = str(error).rstrip(".")
         broken_off = f"{reason[:1].upper()}{reason[1:]}."
     except KeyboardInterrupt:
-        broken_off = "The run was interrupted."
+        return loop.outcome("The run was interrupted.")._replace(interrupted=True)
     return loop.outcome(broken_off)

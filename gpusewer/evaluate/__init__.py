@@ -1,1 +1,1 @@
-"""Private. Scores populations of candidate designs for one layout."""
+"""Scores populations of candidate designs for one layout."""

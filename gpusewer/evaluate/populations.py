@@ -33,6 +33,12 @@ def _require_numbers(array: Array) -> None:
         raise InputError(f"the population holds {array.dtype}, not numbers")
 
 
+def require_population(array: Array, gene_count: int) -> None:
+    _require_numbers(array)
+    if array.ndim != 2 or array.shape[1] != gene_count:
+        raise InputError(f"the population has the shape {array.shape}; it must be (candidates, {gene_count})")
+
+
 def one_candidate(candidate: Any, gene_count: int) -> np.ndarray:
     genes = as_host_array(candidate)
     _require_numbers(genes)
@@ -48,9 +54,7 @@ def score_population(backend: Backend, population: Any, gene_count: int, score: 
 def through_kernel(backend: Backend, population: Any, gene_count: int, work: Work, scratch_bytes: int) -> list[Array]:
     """The answers, with the candidates on their first axis. `scratch_bytes` is what `work` needs for each candidate."""
     given: Array = as_cupy(population) if on_device(population) else as_host_array(population)
-    _require_numbers(given)
-    if given.ndim != 2 or given.shape[1] != gene_count:
-        raise InputError(f"the population has the shape {given.shape}; it must be (candidates, {gene_count})")
+    require_population(given, gene_count)
     if on_device(given) and not (isinstance(backend, CudaBackend) and given.device.id == backend.device):
         answers = through_kernel(backend, given.get(), gene_count, work, scratch_bytes)
         with given.device:

@@ -1,4 +1,4 @@
-"""Private. A design in other programs' formats, one a file."""
+"""Writes a design in other programs' formats, one format a file."""
 
 from __future__ import annotations
 

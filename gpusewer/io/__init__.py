@@ -1,1 +1,1 @@
-"""Private. Readers and writers, one format a file."""
+"""Reads and writes problems and designs, one format a file."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -76,3 +76,11 @@ def whole_folder(folder: Path) -> Iterator[Path]:
                 old.rename(folder)
             for spare in (new, old):
                 shutil.rmtree(spare, ignore_errors=True)
+
+
+def keep_others(folder: Path, new: Path, ours: Collection[str]) -> None:
+    """Copies what `folder` holds into the one that will take its place, but for our own files."""
+    if folder.is_dir():
+        shutil.copytree(
+            folder, new, dirs_exist_ok=True, symlinks=True, ignore=lambda at, _: ours if Path(at) == folder else ()
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from gpusewer.audit.check import Audit
 from gpusewer.io.columns import DESIGN
 from gpusewer.io.grids import csv_bytes, guard, write_csv
-from gpusewer.io.network_tables import unique_names
+from gpusewer.io.network_tables import cells_of, unique_names
 from gpusewer.io.table import Dialect, read_table
 from gpusewer.io.text import read_bytes
 from gpusewer.model.design import Design, written_levels
@@ -53,7 +53,7 @@ def defining_columns(design: Design) -> dict[str, Iterable[str]]:
         "pipe": map(guard, design.pipes),
         "from": map(guard, design.from_nodes),
         "to": map(guard, design.to_nodes),
-        "cut": ["true" if cut else "" for cut in design.cut.tolist()],
+        "cut": cells_of(design.cut),
         "diameter_mm": [f"{size * 1000:.10g}" for size in design.diameter.tolist()],
         "invert_up_m": _fixed(up, 6),
         "invert_down_m": _fixed(down, 6),
@@ -64,7 +64,8 @@ def design_bytes(design: Design) -> bytes:
     return csv_bytes(defining_columns(design))
 
 
-def write_design(path: Path, audit: Audit) -> None:
+def _reported(audit: Audit) -> dict[str, tuple[np.ndarray, int]]:
+    """The further columns, each with its decimals in a file."""
     s, bill = audit._survey, audit._bill
     reported = {
         "length_m": (s.tree.length, 3),
@@ -94,7 +95,15 @@ def write_design(path: Path, audit: Audit) -> None:
         ):
             unit = SHOWN["us"][quantity]
             reported[f"{name}_{unit.suffix}"] = values / unit.factor, unit.decimals + 2
-    design = s.tree.design(s.diameter, s.depth_up, s.depth_down)
-    figures = {header: _fixed(*column) for header, column in reported.items()}
-    mains = {"rising_main": ["true" if main else "" for main in s.tree.main.tolist()]}
-    write_csv(path, defining_columns(design) | figures | mains)
+    return reported
+
+
+def design_columns(audit: Audit) -> dict[str, np.ndarray]:
+    """Those of the file, unrounded."""
+    return audit._survey.design.table | {header: values.copy() for header, (values, _) in _reported(audit).items()}
+
+
+def write_design(path: Path, audit: Audit) -> None:
+    s = audit._survey
+    figures = {header: _fixed(*column) for header, column in _reported(audit).items()}
+    write_csv(path, defining_columns(s.design) | figures | {"rising_main": cells_of(s.main)})

@@ -40,6 +40,7 @@ class Grid:
     delimiter: str = ""
     features: Sequence[int] | None = None  # of a map layer, whose first row is its fields: the number of each other row
     origins: Sequence[str] = ()  # of one that joins several sheets: where each row is from
+    place_of: Callable[[int], str] | None = None  # of a table in memory: what to call each of its `features`
 
 
 def read_grids(data: bytes, source: str, encoding: str | None, fit: Callable[[Sequence[Any]], int]) -> list[Grid]:

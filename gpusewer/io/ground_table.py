@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from gpusewer.errors import did_you_mean
-from gpusewer.io.grids import guard, write_csv
+from gpusewer.io.network_tables import write_columns
 from gpusewer.io.table import Table
 from gpusewer.model.ground import Profiles
-from gpusewer.model.network import Links, Nodes
+from gpusewer.model.network import Links, Nodes, name_column
 
 GROUND_FILE = "ground.csv"
 _AT_END = 0.05  # m; surveys are rounded, so a point this near to a manhole is that manhole
@@ -77,13 +76,12 @@ def with_ends(given: Profiles, nodes: Nodes, links: Links) -> Profiles:
     return Profiles(link[order], chainage[order], ground[order], x[order], y[order])
 
 
-def write_profiles(folder: Path, profiles: Profiles, links: Links) -> None:
-    if not len(profiles):
-        return
-    names = [guard(name) for name in links.names]
+def ground_columns(profiles: Profiles, links: Links) -> dict[str, np.ndarray]:
     figures = {"chainage_m": profiles.chainage, "ground_m": profiles.ground, "x_m": profiles.x, "y_m": profiles.y}
-    columns: dict[str, Iterable[str]] = {"pipe": [names[link] for link in profiles.link.tolist()]}
-    for header, values in figures.items():
-        if not np.isnan(values).all():
-            columns[header] = ["" if value != value else f"{value:.15g}" for value in values.tolist()]
-    write_csv(folder / GROUND_FILE, columns)
+    given = {header: values.copy() for header, values in figures.items() if not np.isnan(values).all()}
+    return {"pipe": name_column(links.names)[profiles.link]} | given
+
+
+def write_profiles(folder: Path, profiles: Profiles, links: Links) -> None:
+    if len(profiles):
+        write_columns(folder / GROUND_FILE, ground_columns(profiles, links))

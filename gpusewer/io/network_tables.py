@@ -12,7 +12,7 @@ from gpusewer.errors import InputError, did_you_mean, note
 from gpusewer.io.columns import NODES, PIPES, Column
 from gpusewer.io.grids import guard, write_csv
 from gpusewer.io.table import Table
-from gpusewer.model.network import LOADS, Links, Named, Nodes
+from gpusewer.model.network import LOADS, Links, Named, Nodes, in_unit, name_column
 
 _WRITTEN_EMPTY = {"outfall", "cut"}
 
@@ -84,24 +84,49 @@ def _check_rising_mains(table: Table, links: Links, nodes: Nodes) -> None:
             table.fail(index, f"rising main {links.names[index]} {cause}")
 
 
-def write_tables(folder: Path, nodes: Nodes, links: Links) -> None:
-    node_names = [guard(name) for name in nodes.names]
-    write_csv(folder / "nodes.csv", {"node": node_names} | _filled_columns(nodes, NODES))
-    ends = {key: [node_names[node] for node in end.tolist()] for key, end in (("from", links.start), ("to", links.end))}
-    write_csv(folder / "pipes.csv", {"pipe": map(guard, links.names)} | ends | _filled_columns(links, PIPES))
+def node_columns(nodes: Nodes) -> dict[str, np.ndarray]:
+    return {"node": name_column(nodes.names)} | _filled_columns(nodes, NODES)
 
 
-def _filled_columns(table: Named, schema: Sequence[Column]) -> dict[str, Iterable[str]]:
-    loads = {key: np.where(values > 0, values, np.nan) for key, values in zip(LOADS, table.loads.T, strict=True)}
-    loads["runoff"] = np.where(loads["area"] > 0, 1.0, np.nan)
-    columns: dict[str, Iterable[str]] = {}
-    for column in schema:
-        if column.kind == "name":
+def link_columns(links: Links, nodes: Nodes) -> dict[str, np.ndarray]:
+    node_names = name_column(nodes.names)
+    names = {"pipe": name_column(links.names), "from": node_names[links.start], "to": node_names[links.end]}
+    return names | _filled_columns(links, PIPES)
+
+
+def _filled_columns(table: Named, schema: Sequence[Column]) -> dict[str, np.ndarray]:
+    """By header and in its unit, without those that say nothing."""
+    loads = {key: values for key, values in zip(LOADS, table.loads.T, strict=True) if values.any()}
+    if "area" in loads:
+        loads["runoff"] = np.where(loads["area"] > 0, 1.0, np.nan)
+    columns = {}
+    for column in (column for column in schema if column.kind != "name"):
+        values = loads.get(column.key, getattr(table, column.key, None))
+        if values is None:
             continue
-        values = loads[column.key] if column.key in loads else getattr(table, column.key)
-        if column.kind == "flag":
-            if values.any() or column.key in _WRITTEN_EMPTY:
-                columns[column.header] = ["true" if flag else "" for flag in values.tolist()]
-        elif not np.isnan(values).all():
-            columns[column.header] = ["" if v != v else f"{v:.15g}" for v in (values / column.factor).tolist()]
+        if column.kind == "flag" and (values.any() or column.key in _WRITTEN_EMPTY):
+            columns[column.header] = values.copy()
+        elif column.kind == "number" and not np.isnan(values).all():
+            columns[column.header] = in_unit(values, column.factor)
     return columns
+
+
+def cells_of(column: np.ndarray) -> Iterable[str]:
+    """For a CSV file."""
+    if column.dtype.kind == "f":
+        return ["" if value != value else f"{value:.15g}" for value in column.tolist()]
+    if column.dtype.kind == "b":
+        return ["true" if flag else "" for flag in column.tolist()]
+    return [guard(str(cell)) for cell in column.tolist()]
+
+
+def write_columns(path: Path, columns: dict[str, np.ndarray]) -> None:
+    write_csv(path, {header: cells_of(column) for header, column in columns.items()})
+
+
+def write_tables(folder: Path, nodes: Nodes, links: Links) -> None:
+    load_headers = {column.header for column in NODES if column.key in LOADS}
+    for name, columns in (("nodes", node_columns(nodes)), ("pipes", link_columns(links, nodes))):
+        for header in load_headers & columns.keys():
+            columns[header][columns[header] == 0] = np.nan
+        write_columns(folder / f"{name}.csv", columns)

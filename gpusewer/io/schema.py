@@ -123,7 +123,7 @@ class ProblemKeys(Section):
     engine: EngineKeys = EngineKeys()
 
 
-_SECTIONS: dict[str, type[Section]] = {
+SECTIONS: dict[str, type[Section]] = {
     "network": NetworkKeys,
     "flow": FlowKeys,
     "rules": RuleKeys,
@@ -152,7 +152,7 @@ _US_KEYS = {
 
 def parse_keys(document: dict[str, Any], source: str) -> ProblemKeys:
     require_known_format(document.get("format", 1), source)
-    document = {name: _in_si(name, value, source) for name, value in document.items()}
+    document = {name: in_si(name, value, source) for name, value in document.items()}
     try:
         keys = ProblemKeys.model_validate(document)
     except ValidationError as error:
@@ -171,7 +171,7 @@ def require_known_format(stated: object, source: object) -> None:
         raise InputError(f"{source}: format is {stated!r}, but this gpusewer reads formats 1 to {FORMAT}")
 
 
-def _in_si(section: str, keys: Any, source: str) -> Any:
+def in_si(section: str, keys: Any, source: str) -> Any:
     if section not in _US_KEYS or not isinstance(keys, dict):
         return keys
     keys = dict(keys)
@@ -192,12 +192,12 @@ def _scaled(value: Any, factor: float) -> Any:
 
 
 def _describe(error: Any) -> str:
-    section = error["loc"][0] if error["loc"][0] in _SECTIONS and len(error["loc"]) > 1 else None
+    section = error["loc"][0] if error["loc"][0] in SECTIONS and len(error["loc"]) > 1 else None
     key = ".".join(map(str, error["loc"][: 2 if section else 1]))
     if error["type"] == "extra_forbidden":
-        own = [*(_SECTIONS[section] if section else ProblemKeys).model_fields, *_US_KEYS.get(section or "", ())]
+        own = [*(SECTIONS[section] if section else ProblemKeys).model_fields, *_US_KEYS.get(section or "", ())]
         word = str(error["loc"][-1])
-        homes = [name for name, keys in _SECTIONS.items() if word in keys.model_fields]
+        homes = [name for name, keys in SECTIONS.items() if word in keys.model_fields]
         return f'"{key}" is not a known key.' + (
             f" It belongs under [{homes[0]}]." if homes else did_you_mean(word, own)
         )

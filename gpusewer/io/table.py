@@ -162,6 +162,8 @@ class Table:
         return [at for at, row in enumerate(self._rows) if any(isinstance(c, str) and word in c.lower() for c in row)]
 
     def place(self, index: int | np.integer) -> str:
+        if self._grid.place_of:
+            return f"{self.source}, {self._grid.place_of(self._numbers[index])}"
         if self._grid.origins:
             return self._grid.origins[self._numbers[index] - 1]
         return f"{self.source}, {'row' if self._grid.features is None else 'feature'} {self._numbers[index]}"

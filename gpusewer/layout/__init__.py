@@ -1,1 +1,1 @@
-"""Private. Trees out of a base graph, and the methods that search them."""
+"""Finds the cheapest layout: makes trees out of a base graph, scores them and searches among them."""

@@ -1,1 +1,1 @@
-"""Private. What a problem and a design are: immutable, SI, no I/O."""
+"""Says what a problem and a design are: immutable, in SI, with no I/O."""

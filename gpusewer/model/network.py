@@ -14,6 +14,16 @@ LOADS = ("inflow", "population", "infiltration", "area")
 FIXED_LAYOUT_COLUMNS = ("waived_min_cover", "waived_min_slope", "min_diameter", "min_invert_down")
 
 
+def name_column(names: Sequence[str]) -> np.ndarray:
+    """Of Python's own strings, so that one long name does not widen them all."""
+    return np.array(names, dtype=object)
+
+
+def in_unit(values: np.ndarray, factor: float) -> np.ndarray:
+    """A copy of values in SI, without the noise of the division: 0.107 m³/s is 107 L/s."""
+    return np.array([float(f"{value:.15g}") for value in (values / factor).tolist()]) if factor != 1 else values.copy()
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """A table whose arrays cannot be changed."""

@@ -12,6 +12,7 @@ from gpusewer.model.expression import Node, apply, number, rename, variable
 from gpusewer.model.formula import Formula
 from gpusewer.model.ground import Profiles, Relief
 from gpusewer.model.network import Links, Nodes
+from gpusewer.model.problem_interface import ProblemInterface
 
 MAX_FILL = 0.938  # a circular pipe carries most at this depth
 MAX_DIAMETERS = 64
@@ -181,8 +182,11 @@ class EngineRules:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
-    """A sewer design problem. Get one from `gpusewer.load`; only `name`, `currency` and `layout` are public."""
+class Problem(ProblemInterface):
+    """A sewer design problem, from `gpusewer.load`, `from_tables` or `from_networkx`.
+
+    Of what is defined here, only `name`, `currency` and `layout` are public.
+    """
 
     name: str
     currency: str

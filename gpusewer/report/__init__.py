@@ -1,1 +1,1 @@
-"""Private. The report page, its tables and its figures."""
+"""Shows a design: the report page, its tables and its figures."""

@@ -19,6 +19,7 @@ from gpusewer.report.comparison import compare, gap_sentence
 from gpusewer.report.engine import engine_verdict, headline, sentences, water_levels, water_line
 from gpusewer.report.findings import Findings, verdict
 from gpusewer.report.geometry import bends, drawing, has_coordinates, path_to_outfall
+from gpusewer.report.headline import interruption
 from gpusewer.report.one_file import TEMPLATES, write_one_file
 from gpusewer.report.schedules import (
     Column,
@@ -131,6 +132,7 @@ def write_report(
         verdict=verdict(audit),
         engine=_in_the_engine(audit),
         summary=summary,
+        interruption=interruption(summary["stopped"]) if summary else "",
         gap=gap_sentence(summary["gap"], problem.layout) if summary else "",
         comparison=compare(problem) if summary else None,
         schematic=not has_coordinates(tree),

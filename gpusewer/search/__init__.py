@@ -1,1 +1,1 @@
-"""Private. The search methods for a fixed layout, one a file, and the loop that runs any search."""
+"""Searches among the designs of a fixed layout, one method a file."""

@@ -1,1 +1,1 @@
-"""Private. Exact sizing of one layout, its lower bound, and why a layout has no design."""
+"""Sizes one layout exactly, bounds its cost from below, and says why it has no design."""

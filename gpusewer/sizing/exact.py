@@ -35,6 +35,7 @@ _GAP_WITH_FEW_PIPES, _GAP_WITH_MAX_DROP, _GAP = 0.001, 0.01, 0.03
 _GRID_WORK, _QUICK_GRID_WORK = 3e8, 3e7  # the second where the gap is under 1 % already
 _GRID_SLACKS = (0.0, 0.5)  # the first never breaks a limit; the second does not lose depth from pipe to pipe
 _ROUNDING = 1e-9  # m
+_QUICK_BOUND = {"cpu": 30_000, "numpy": 300}  # pipes
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +101,16 @@ def lower_bound(tree: Tree, backend: Backend) -> float | None:
     if bound != np.inf and not any_levels(Corridor.of(tree), backend)[0] and reach_of(_widest(tree)).stuck:
         return np.inf
     return bound
+
+
+def quick_bound(tree: Tree, backend: Backend) -> float | None:
+    """For a design that comes from elsewhere, which should not wait long for its bound."""
+    return lower_bound(tree, backend) if len(tree) <= _QUICK_BOUND[backend.name] else None
+
+
+def shown_bound(bound: float | None, cost: float) -> float | None:
+    """The cost itself, where only rounding parts the two."""
+    return bound and (cost if np.isclose(bound, cost, rtol=PROVED, atol=0) else bound)
 
 
 def _levels(corridor: Corridor, choices: Choices) -> list[Levels]:

@@ -1,1 +1,1 @@
-"""Private. From a problem and settings to a result: runs, islands, checkpoints and clusters."""
+"""Takes a problem and settings to a result: runs, islands, checkpoints and clusters."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from dataclasses import replace
 
@@ -11,8 +10,9 @@ from gpusewer.correction.loop import make_it_hold
 from gpusewer.errors import NoDesignError
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.report.headline import INTERRUPTED
 from gpusewer.result import Result
-from gpusewer.sizing.exact import PROVED, Audited, Sizing, size_exactly
+from gpusewer.sizing.exact import Audited, Sizing, shown_bound, size_exactly
 from gpusewer.sizing.rounding import round_levels
 from gpusewer.solve.methods import Job
 
@@ -27,7 +27,7 @@ def in_the_engine(job: Job, result: Result, wanted: bool, whole: bool) -> Result
         return result
     if not wanted:
         return _not_checked(result, "The run there was skipped, as you asked.")
-    if result.stopped == "interrupted":
+    if result.stopped == INTERRUPTED:
         return _not_checked(result, "The search was interrupted.")
     if result.problem.layout != "fixed":
         return _not_checked(result, "Only a fixed layout is run there; gpusewer verify runs any.")
@@ -42,18 +42,20 @@ def in_the_engine(job: Job, result: Result, wanted: bool, whole: bool) -> Result
             return Sizing(None, None)
 
     started, first = time.perf_counter(), Sizing(Audited(result.design, result._audit), result.lower_bound)
-    sizing, verdict = make_it_hold(first, size, job.host, whole)
+    checked = make_it_hold(first, size, job.host, whole)
+    sizing, verdict = checked.sizing, checked.verdict
     assert sizing.best
     if sizing is not first and job.method != "exact":
-        note = f"The corrected problem was sized by exact, and not by {job.method}."
+        note = f"The corrected problem was sized by exact, and not by {job.method_name}."
         verdict = replace(verdict, corrections=(*verdict.corrections, note))
-    audit, bound = replace(sizing.best.audit, _engine=verdict), sizing.bound
+    audit = replace(sizing.best.audit, _engine=verdict)
     return replace(
         result,
         problem=audit._survey.problem,
         design=sizing.best.design,
         cost=audit.cost,
-        lower_bound=bound and (audit.cost if math.isclose(bound, audit.cost, rel_tol=PROVED) else bound),
+        lower_bound=shown_bound(sizing.bound, audit.cost),
         seconds=result.seconds + time.perf_counter() - started,
+        stopped=INTERRUPTED if checked.interrupted else result.stopped,
         _audit=audit,
     )

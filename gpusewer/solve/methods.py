@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from gpusewer.backends import host_backend, open_backend
 from gpusewer.backends.base import Backend
 from gpusewer.errors import InputError, choose
+from gpusewer.evaluate.evaluator import Evaluator
 from gpusewer.evaluate.scorer import default_encoding
 from gpusewer.layout.annealing import start_annealing
 from gpusewer.layout.ants import LayoutAntSearch
+from gpusewer.layout.evaluator import LayoutEvaluator
 from gpusewer.layout.parameters import DiameterAnts, LayoutAnnealing, TreeGrowingAnts
 from gpusewer.layout.ranked_swarm import RankedSearch, RankedSwarm
 from gpusewer.model.problem import Problem
@@ -25,6 +28,7 @@ from gpusewer.search.harmony import HarmonySearch
 from gpusewer.search.method import Method
 from gpusewer.search.starting import population_starter
 from gpusewer.search.swarm import ParticleSwarm
+from gpusewer.solve.own_method import AnyEvaluator, OwnMethod, OwnSearch
 from gpusewer.solve.settings import Settings
 
 # The first of each is the default.
@@ -42,6 +46,7 @@ LAYOUT_METHODS: dict[str, type[Parameters]] = {
     "aco-nlp": DiameterAnts,
     "lq-pso": RankedSwarm,
 }
+_OWN = "own"  # stands for any method of the caller's, whose name may be one of ours
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,7 @@ class Job:
     settings: Settings
     backend_name: str
     threads: int | None
+    own_method: OwnMethod | None = None  # never goes to a worker
 
     def __reduce__(self) -> tuple[type[Job], tuple[object, ...]]:
         return Job, (
@@ -61,8 +67,18 @@ class Job:
             self.threads,
         )  # each machine opens its own back end
 
+    def with_settings(self, **changes: Any) -> Job:
+        return replace(self, settings=self.settings.model_copy(update=changes))
+
+    @property
+    def method_name(self) -> str:
+        """For people to read."""
+        return self.own_method.name if self.own_method else self.method
+
     @cached_property
     def method(self) -> str:
+        if self.own_method:
+            return _OWN
         own, other = (FIXED_METHODS, LAYOUT_METHODS)[:: 1 if self.problem.layout == "fixed" else -1]
         name = self.settings.method or next(iter(own))
         if name in other:
@@ -74,11 +90,15 @@ class Job:
 
     @cached_property
     def parameters(self) -> Parameters:
+        if self.own_method:
+            return Parameters()
         given = (FIXED_METHODS | LAYOUT_METHODS)[self.method].given(self.method, self.settings.parameters)
         return given.settled(len(self.problem.links), as_in_paper=self.settings.format == 1)
 
     @cached_property
     def encoding(self) -> str | None:
+        if self.own_method and self.problem.layout == "fixed":
+            return self.settings.encoding or default_encoding(self.problem)
         if isinstance(self.parameters, Method):
             usual = "sizes" if self.parameters.districts else "diameters"
             return self.settings.encoding or default_encoding(self.problem, usual)
@@ -100,8 +120,16 @@ class Job:
         return Tree.fixed(self.problem)
 
     @cached_property
+    def _evaluator(self) -> AnyEvaluator:
+        if self.problem.layout == "fixed":
+            return Evaluator(self.problem, self.encoding, self.backend.name, threads=self.threads)
+        return LayoutEvaluator(self.problem, self.backend.name, threads=self.threads)
+
+    @cached_property
     def starter(self) -> Callable[[Budget], Search]:
         method, problem, encoding = self.parameters, self.problem, self.encoding or ""
+        if own := self.own_method:
+            return lambda budget: OwnSearch(own, self._evaluator, budget)
         if isinstance(method, RankedSwarm):
             return lambda budget: RankedSearch(problem, method, budget, encoding, self.backend)
         if isinstance(method, Method):

@@ -6,7 +6,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,11 +18,11 @@ from gpusewer.search.base import Search
 from gpusewer.solve.checkpoint import Progress, write_checkpoint
 from gpusewer.solve.cluster import Cluster
 from gpusewer.solve.methods import Job
+from gpusewer.solve.request import Report
 from gpusewer.solve.strand import Strand, advance, resume, with_state
 
 ROUNDS = 10  # islands trade their best, and a cluster reports, this often in a budget
 _MOST_RESIDENT = 16  # searches
-Report = Callable[[float, float | None], None]  # the share done, and the best cost so far
 
 
 @contextmanager

@@ -27,3 +27,8 @@ class Settings(Parameters):
     parameters: dict[str, Any] = Field(default_factory=dict)
     planned_for: str = ""
     format: int = 2  # of the checkpoint that the run began in
+
+    @classmethod
+    def of(cls, **arguments: Any) -> Settings:
+        """From the arguments of `optimize`, where None means that one was not given."""
+        return cls.given("optimize", {name: value for name, value in arguments.items() if value is not None})

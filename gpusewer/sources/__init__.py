@@ -1,4 +1,4 @@
-"""Private. `init`: turns the files that engineers have into a problem."""
+"""Turns the files that engineers have into a problem, for `init`."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Private. SWMM input files, and the engine that runs them."""
+"""Reads and edits SWMM input files, and runs them in EPA's engine."""

@@ -158,7 +158,7 @@ def test_a_default_run_fills_a_large_device(stand_in, monkeypatch, pipes, method
 
     prepare = cuda.CudaBackend.prepare
     monkeypatch.setattr(cuda.CudaBackend, "prepare", look)
-    monkeypatch.setattr("gpusewer.solve.optimize._QUICK_BOUND", {"cpu": 0, "numpy": 0})
+    monkeypatch.setattr("gpusewer.sizing.exact._QUICK_BOUND", {"cpu": 0, "numpy": 0})
     with pytest.raises(Seen) as seen:
         gpusewer.optimize(gpusewer.generate_city(pipes), method, backend="cuda")
     assert 131_072 <= seen.value.args[0] < 2 * 131_072

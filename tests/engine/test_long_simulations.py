@@ -139,6 +139,7 @@ def test_ctrl_c_ends_a_run_and_keeps_the_design(job):
         "not checked",
         ("The run was interrupted.",),
     )
+    assert result.stopped == "interrupted"
     assert interrupted_in_the_engine("verify", job.result) == 130
 
 

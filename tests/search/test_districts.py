@@ -40,7 +40,7 @@ def test_a_design_that_is_stuck_begins_again(compiler):
 
 def test_exact_has_no_part_in_the_search(compiler, monkeypatch):
     monkeypatch.setattr("gpusewer.sizing.compiled.choose_compiled", None)
-    monkeypatch.setattr("gpusewer.solve.optimize._QUICK_BOUND", {"cpu": 0})
+    monkeypatch.setattr("gpusewer.sizing.exact._QUICK_BOUND", {"cpu": 0})
     assert gpusewer.optimize(gpusewer.load("grid-40"), "hs", backend="cpu", evaluations=100_000).cost < 86_500
     with pytest.raises(TypeError):
         gpusewer.optimize(gpusewer.load("grid-40"), "exact", backend="cpu")

@@ -107,9 +107,13 @@ def test_a_process_that_is_killed_can_be_resumed(tmp_path, compiler, cli):
 def test_ctrl_c_keeps_the_best_design(tmp_path):
     process = start(tmp_path, "--seconds", "500")
     process.send_signal(signal.SIGINT)
-    assert "interrupted" in process.communicate()[0]
+    assert process.communicate()[0].startswith("Interrupted: this is only the best design so far.\n")
     assert process.returncode == 0
-    assert gpusewer.load_result(tmp_path / "out").feasible
+    result = gpusewer.load_result(tmp_path / "out")
+    assert result.feasible
+    assert repr(result).startswith("<Interrupted")
+    for page, first_words in ((result._repr_html_(), "<strong>"), ((tmp_path / "out/report.html").read_text(), "<b>")):
+        assert page.partition(first_words)[2].startswith("Interrupted")
 
 
 def test_checkpoints_that_do_not_fit_are_refused(tmp_path):

@@ -1,4 +1,4 @@
-"""Private. Measures the evaluator: every back end on the same candidates, checked against NumPy before it is timed."""
+"""Measures the evaluator: every back end on the same candidates, checked against NumPy before it is timed."""
 
 from __future__ import annotations
 
