@@ -1,10 +1,11 @@
-"""Every method on every bundled network, beside the papers. Prints the tables of docs/benchmarks.md.
+"""Every method on every bundled network, beside the papers. Writes the data and figures of docs/benchmarks.md.
 
-python bench/quality.py [fixed] [layout] [streets] [--seeds N]
+python bench/quality.py [fixed] [layout] [known] [streets] [--seeds N] [--out FOLDER]
 """
 
 import argparse
-import statistics
+import shutil
+from pathlib import Path
 
 import gpusewer
 from gpusewer.backends import host_backend
@@ -17,48 +18,47 @@ PAPERS |= {"banjaran": 7_605_628, "sudarshanpura": 7_638_691, "li-matthew": 1_69
 # The best in the papers, and the best known.
 LAYOUTS = {"grid-12": (23_460, 23_451), "grid-40": (85_873, 85_717), "grid-144": (361_685, 356_645)}
 LAYOUTS |= {"li-matthew": (1_980_000, 1_726_724), "flat-144": (910_000, 531_215)}
-# One search, as long as in the method's own paper.
-PAPER_BUDGETS = {
-    "hs": {"evaluations": 200_000, "population": 1},
-    "pso": {"evaluations": 40_000, "population": 500},
-    "aco": {"evaluations": 200_000, "population": 200},
-    "sa": {"evaluations": 100_000, "population": 1},
-}
+PAPERS_POPULATIONS = {"hs": 1, "pso": 500, "aco": 200, "sa": 1}  # for one search, as in the method's own paper
+EVALUATIONS = 200_000  # the largest budget in the papers
+LAYOUT_METHODS = ("anneal-exact", "aco-tga-nlp", "aco-nlp", "lq-pso")
+LAYOUT_SECONDS = 4
 
 
-def row(problem, method, budget, seeds, **settings):
-    results = []
-    for seed in range(1, seeds + 1):
-        try:
-            results.append(gpusewer.optimize(problem, method, seed=seed, **settings))
-        except gpusewer.NoDesignError:
-            continue
-    if not results:
-        print(f"| | `{method}` | {budget} | 0/{seeds} | | | | | | |", flush=True)
-        return []
-    costs, mean = [result.cost for result in results], statistics.fmean
-    gap = "" if results[0].gap is None else f"{mean(result.gap for result in results):.3%}"
-    figures = f"{min(costs):,.0f} | {mean(costs):,.0f} | {statistics.stdev(costs) if costs[1:] else 0:,.0f} | {gap}"
-    effort = f"{mean(result.evaluations for result in results):,.0f} | {statistics.median(result.seconds for result in results):.2f}"
-    print(f"| | `{method}` | {budget} | {len(costs)}/{seeds} | {figures} | {effort} |", flush=True)
-    return costs
+def publish(study, name, out):
+    """The whole study stays in results/; its tables and its figure go to the docs."""
+    whole = Path("results") / f"quality-{name}"
+    study.save(whole)
+    out.mkdir(parents=True, exist_ok=True)
+    for file in ("table.csv", "tests.csv", "convergence.png"):
+        shutil.copy(whole / file, out / f"{name}-{file}")
+    print(study)
 
 
-def header():
-    print("\n| network | method | budget | valid | best | mean | spread | mean gap | evaluations | seconds |")
-    print("| --- | --- | --- | --: | --: | --: | --: | --: | --: | --: |")
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def fixed(seeds):
-    header()
-    for name, paper in PAPERS.items():
-        problem = gpusewer.load(name)
-        print(f"| **{name}** | papers | | | {paper:,} | | | | | |")
-        for method in ("exact", "gca"):
-            row(problem, method, "to the end", seeds)
-        for method, settings in PAPER_BUDGETS.items():
-            row(problem, method, "paper's", seeds, parameters={"districts": False}, **settings)
-            row(problem, method, "ours", seeds)
+def print_above_best(study, references):
+    """`references` has, for each heading, a cost for each network."""
+    table = study.table
+    methods = list(dict.fromkeys(table["method"]))
+    print_row("network", "best run", *references, *(f"`{method}`" for method in methods))
+    print_row("---", *["--:"] * (1 + len(references) + len(methods)))
+    for network in dict.fromkeys(table["network"]):
+        rows = table["network"] == network
+        best = min(cost for cost in table["best"][rows] if cost == cost)
+        others = [100 * (costs[network] / best - 1) for costs in references.values()]
+        print_row(network, f"{best:,.0f}", *(f"{each:.2f}" for each in (*others, *table["above_best_percent"][rows])))
+    print(f"Runs with no valid design: {(table['runs'] - table['valid']).sum()}\n")
+
+
+def fixed(asked):
+    methods = {name: name for name in ("exact", "gca", *PAPERS_POPULATIONS)}
+    for name, population in PAPERS_POPULATIONS.items():
+        methods[f"{name}, paper's"] = {"method": name, "population": population, "parameters": {"districts": False}}
+    study = gpusewer.compare(list(PAPERS), methods, seeds=asked.seeds or 10, evaluations=EVALUATIONS)
+    publish(study, "fixed", asked.out)
+    print_above_best(study, {"papers": PAPERS})
 
 
 def shortest_paths(problem):
@@ -66,37 +66,37 @@ def shortest_paths(problem):
     return size_exactly(graph.tree(graph.shortest_path_layout), host_backend()).best.audit.cost
 
 
-def layout(seeds, few):
-    header()
-    for name, (paper, known) in reversed(LAYOUTS.items()):
+def layout(asked):
+    problems = {name: gpusewer.load(f"{name}/layout") for name in LAYOUTS}
+    study = gpusewer.compare(problems, LAYOUT_METHODS, seeds=asked.seeds or 3, seconds=LAYOUT_SECONDS)
+    publish(study, "layout", asked.out)
+    papers = {name: paper for name, (paper, _) in LAYOUTS.items()}
+    plain = {name: shortest_paths(problem) for name, problem in problems.items()}
+    print_above_best(study, {"papers": papers, "shortest paths": plain})
+
+
+def known(asked):
+    for name, (_, best_known) in LAYOUTS.items():
         problem = gpusewer.load(f"{name}/layout")
-        print(f"| **{name}** | papers | | | {paper:,} | | | | | |\n| | best known | | | {known:,} | | | | | |")
-        print(f"| | shortest paths | | | {shortest_paths(problem):,.0f} | | | | | |")
-        costs = row(problem, "anneal-exact", "30 s, or best known", seeds, seconds=30, target=known)
-        print(f"| | | within 0.1 % | {sum(cost <= 1.001 * known for cost in costs)}/{seeds} | | | | | | |")
-        for method in ("anneal-exact", "aco-tga-nlp", "aco-nlp", "lq-pso"):
-            row(problem, method, "ours", few)
+        costs = gpusewer.optimize(problem, runs=asked.seeds or 3, seconds=30, target=best_known).runs
+        near = sum(cost <= 1.001 * best_known for cost in costs)
+        print(f"{name}: {near} of {len(costs)} runs within 0.1 % of {best_known:,}, or under it", flush=True)
 
 
-def streets():
+def streets(asked):
     problem = gpusewer.generate_city(2000, layout="all-links")
     result, plain = gpusewer.optimize(problem), shortest_paths(problem)
-    print(
-        f"\n2,000 links: {result.cost:,.0f} in {result.seconds:.0f} s, {1 - result.cost / plain:.1%} below the shortest paths, {plain:,.0f}."
-    )
+    saving = f"{1 - result.cost / plain:.1%} below the shortest paths, {plain:,.0f}"
+    print(f"2,000 links: {result.cost:,.0f} in {result.seconds:.0f} s, {saving}.")
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (fixed, layout, known, streets)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["fixed", "layout", "streets"])
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--layout-seeds", type=int, default=2, help="for layout runs of a full budget, which are slow")
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--seeds", type=int, help="10 for fixed layouts by default, and 3 for free ones")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "benchmarks")
     asked = parser.parse_args()
     print(host_backend().description)
-    parts = {
-        "fixed": lambda: fixed(asked.seeds),
-        "layout": lambda: layout(asked.seeds, asked.layout_seeds),
-        "streets": streets,
-    }
     for part in asked.parts:
-        parts[part]()
+        parts[part](asked)

@@ -1,20 +1,28 @@
-"""The evaluator beside NumPy and its own scalar build, and at four network sizes.
+"""The evaluator beside NumPy and its scalar build, at four sizes, its details, and the build of the `compiler` extra.
 
-python bench/speed.py
+python bench/speed.py [numpy] [sizes] [details] [compiler]
 """
 
 import ctypes
 import os
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from handwritten import PENALTY, MaysWenzel, tables_of
 
 import gpusewer
 from gpusewer.backends import open_backend
+from gpusewer.evaluate.genes import ENCODINGS
+from gpusewer.io.design_table import design_columns
 from gpusewer.study.throughput import random_population, side_by_side
 
+COMPILERS = ("g++", "ziglang")
+ENDS = ("invert_up", "invert_down")
+FIGURES = (("velocity", "velocity_mps"), ("fill", "fill"), ("cost", "cost"))
 PEAKS = """
 typedef float V __attribute__((vector_size(4 * LANES), aligned(4)));
 extern "C" float multiply(long n) {
@@ -41,11 +49,56 @@ def least_time(work, repeats=7):
 
 
 def scalar_build(problem, encoding):
-    os.environ["GPUSEWER_CXXFLAGS"] = "-march=native -DLANES=1 -fno-tree-vectorize"
-    try:
+    with patch.dict(os.environ, GPUSEWER_CXXFLAGS="-march=native -DLANES=1 -fno-tree-vectorize"):
         return gpusewer.Evaluator(problem, encoding, "cpu")
-    finally:
-        del os.environ["GPUSEWER_CXXFLAGS"]
+
+
+def in_turns(*works, turns=10):
+    """The least time of each. They take turns, so that all meet the same noise."""
+    return np.min([[least_time(work, 2) for work in works] for _ in range(turns)], axis=0)
+
+
+def details():
+    print("\n| encoding | `details` ÷ scoring | worst against the audit: level, mm | velocity and fill | cost |")
+    print("| --- | --: | --: | --: | --: |")
+    problem = gpusewer.load("mays-wenzel")
+    for encoding in ENCODINGS:
+        evaluator = gpusewer.Evaluator(problem, encoding, "cpu")
+        genes = random_population(evaluator, 100_000)
+        found, errors = evaluator.details(genes), []
+        for candidate in np.flatnonzero(evaluator(genes).violation == 0)[:200]:
+            audited = design_columns(gpusewer.check(problem, evaluator.decode(genes[candidate])))
+            level = max(abs(getattr(found, end)[candidate] - audited[f"{end}_m"]).max() for end in ENDS)
+            shares = [abs(getattr(found, name)[candidate] / audited[header] - 1).max() for name, header in FIGURES]
+            errors.append((1000 * level, max(shares[:2]), shares[2]))
+        level, hydraulics, cost = np.max(errors, axis=0)
+        detailing, scoring = in_turns(partial(evaluator.details, genes), partial(evaluator, genes), turns=30)
+        print(f"| `{encoding}` | {detailing / scoring:.1f} | {level:.3f} | {hydraulics:.4%} | {cost:.4%} |")
+
+
+def built_by(compiler, work):
+    with patch.dict(os.environ, CXX=compiler):
+        return work()
+
+
+def without_a_compiler():
+    print("\n| work | time with the `compiler` extra ÷ time with g++ |\n| --- | --: |")
+    for name, encoding in (*(("mays-wenzel", each) for each in ENCODINGS[:3]), ("grid-144", "diameters")):
+        problem = gpusewer.load(name)
+        evaluators = {each: built_by(each, partial(gpusewer.Evaluator, problem, encoding, "cpu")) for each in COMPILERS}
+        times = side_by_side(evaluators, random_population(evaluators["g++"], 5_000_000 // len(problem.links)), 3)
+        print(f"| scoring {name}, `{encoding}` | {times['ziglang'] / times['g++']:.2f} |")
+    for problem, method, evaluations in (
+        (gpusewer.load("mays-wenzel"), "pso", 5_000_000),
+        (gpusewer.load("grid-144"), "hs", 500_000),
+        (gpusewer.generate_city(2000), "exact", None),
+        (gpusewer.load("li-matthew/layout"), "anneal-exact", 50_000),
+    ):
+        run = partial(gpusewer.optimize, problem, method, backend="cpu", evaluations=evaluations)
+        with_gcc, with_zig = (partial(built_by, each, run) for each in COMPILERS)
+        assert np.isclose(with_gcc().cost, with_zig().cost, rtol=0.01)
+        gcc_time, zig_time = in_turns(with_gcc, with_zig, turns=3)
+        print(f"| a whole run of `{method}` on {problem.name} | {zig_time / gcc_time:.2f} |")
 
 
 def times_by_hand(evaluator, model, genes):
@@ -117,5 +170,6 @@ def by_size(backend):
 if __name__ == "__main__":
     cpu = open_backend("cpu")
     print(cpu.description)
-    against_numpy()
-    by_size(cpu)
+    parts = {"numpy": against_numpy, "sizes": partial(by_size, cpu), "details": details, "compiler": without_a_compiler}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

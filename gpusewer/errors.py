@@ -76,8 +76,8 @@ def advice_on_memory(advice: str) -> Iterator[None]:
     except OutOfMemoryError:
         raise
     except MemoryError as error:
-        wanted = re.search(r"allocate ([\d.]+ \w+)", str(error))
-        amount = f" for another {wanted[1]}" if wanted else ""
+        wanted = re.search(r"allocate ([\d.]+) (\w+)", str(error))
+        amount = f" for another {wanted[1].rstrip('.')} {wanted[2]}" if wanted else ""
         raise OutOfMemoryError(f"There is not enough memory{amount}. {advice}") from None
     except RuntimeError as error:
         if "can't start new thread" not in str(error):  # Python has no class for it

@@ -18,6 +18,7 @@ from gpusewer.io.schema import FORMAT
 from gpusewer.model.design import Design
 from gpusewer.model.problem import Problem
 from gpusewer.model.tree import Tree
+from gpusewer.model.walks import reachable
 from gpusewer.sizing.tight_spots import fit_between_levels
 
 _FLOW_MARGIN = 1.03  # a pipe that is no longer an obstacle draws a little more
@@ -175,11 +176,8 @@ def _fails_by_its_start(trial: Trial) -> bool:
 
 def _to_blame(tree: Tree, stuck: np.ndarray, changed: np.ndarray) -> np.ndarray:
     """For each stuck pipe the nearest changed ones, from itself upstream; all that changed where there are none."""
-    blamed, pending = np.zeros(len(tree), dtype=bool), stuck.tolist()
-    while pending:
-        pipe = pending.pop()
-        blamed[pipe] = changed[pipe]
-        pending += [] if changed[pipe] else tree.feeders[pipe]
+    upstream = [(pipe, feeder) for pipe in np.flatnonzero(~changed).tolist() for feeder in tree.feeders[pipe]]
+    blamed = changed & np.isin(np.arange(len(tree)), list(reachable(upstream, stuck.tolist())))
     return blamed if blamed.any() else changed
 
 

@@ -15,6 +15,7 @@ from gpusewer.model.network import FIXED_LAYOUT_COLUMNS, LOADS, Links, Nodes
 from gpusewer.model.problem import Costs, EngineRules, Flow, MainRules, Problem, Rules
 from gpusewer.model.tree import Tree
 from gpusewer.model.units import DAY
+from gpusewer.model.walks import reachable
 from gpusewer.physics.hydraulics import slope_windows
 
 RULE_FORMULAS = (
@@ -187,18 +188,11 @@ def _link_names(problem: Problem, chosen: np.ndarray) -> str:
 def _check_ways_out(problem: Problem) -> None:
     nodes, links = problem.nodes, problem.links
     forwards, backwards = problem.ways_out
-    upstream: list[list[int]] = [[] for _ in range(len(nodes))]
-    for allowed, tails, heads in ((forwards, links.start, links.end), (backwards, links.end, links.start)):
-        for tail, head in zip(tails[allowed].tolist(), heads[allowed].tolist(), strict=True):
-            upstream[head].append(tail)
-    outfall = nodes.outfall & ~problem.has_required_main
-    reached, queue = outfall.tolist(), np.flatnonzero(outfall).tolist()
-    for node in queue:
-        for other in upstream[node]:
-            if not reached[other]:
-                reached[other] = True
-                queue.append(other)
-    stranded = ~np.array(reached)
+    downstream_first = np.column_stack([links.end, links.start])
+    upstream = np.vstack([downstream_first[forwards], downstream_first[backwards, ::-1]])
+    outfalls = np.flatnonzero(nodes.outfall & ~problem.has_required_main)
+    stranded = np.ones(len(nodes), dtype=bool)
+    stranded[list(reachable(upstream.tolist(), outfalls.tolist()))] = False
     if not stranded.any():
         return
     message = f"no link connects node {some_of(nodes.names[node] for node in np.flatnonzero(stranded))} to an outfall"

@@ -55,21 +55,27 @@ def drawing(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     if has_coordinates(tree):
         return np.column_stack([nodes.x, nodes.y]), tree.up
     starts = np.where(tree.cut, len(nodes) - 1 + np.cumsum(tree.cut), tree.up)
-    children = [starts[pipes].tolist() for pipes in tree.arrivals] + [[]] * int(tree.cut.sum())
-    column, row, rows, visited = [0] * len(children), [0.0] * len(children), 0, []
-    pending = np.flatnonzero(tree.outfall).tolist()
-    while pending:
-        visited.append(node := pending.pop())
-        if not children[node]:
+    return _schematic(tree, starts) * float(tree.length.mean()), starts
+
+
+def _schematic(tree: Tree, starts: np.ndarray) -> np.ndarray:
+    """Each head of a branch has a row of its own, and a junction lies midway between its branches."""
+    import networkx
+
+    upstream, root = networkx.DiGraph(), -1
+    upstream.add_edges_from((root, node) for node in np.flatnonzero(tree.outfall)[::-1].tolist())
+    upstream.add_edges_from(zip(tree.down[::-1].tolist(), starts[::-1].tolist(), strict=True))
+    steps_up = networkx.single_source_shortest_path_length(upstream, root)
+    count = len(tree.problem.nodes) + int(tree.cut.sum())
+    column, row, rows = np.zeros(count), np.zeros(count), 0
+    for node in list(networkx.dfs_postorder_nodes(upstream, root))[:-1]:
+        column[node] = 1 - steps_up[node]
+        if branches := list(upstream[node]):
+            row[node] = (row[branches[0]] + row[branches[-1]]) / 2
+        else:
             row[node], rows = rows, rows + 1
-        for child in children[node]:
-            column[child] = column[node] - 1
-        pending += children[node]
-    for node in reversed(visited):
-        if children[node]:
-            row[node] = (row[children[node][0]] + row[children[node][-1]]) / 2
-    squeeze = np.clip(0.55 * -min(column) / rows, 0.15, 1)
-    return np.column_stack([column, np.array(row) * squeeze]) * float(tree.length.mean()), starts
+    squeeze = np.clip(0.55 * -column.min() / rows, 0.15, 1)
+    return np.column_stack([column, row * squeeze])
 
 
 def path_to_outfall(tree: Tree, pipe: int | None = None) -> list[int]:

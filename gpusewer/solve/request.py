@@ -44,7 +44,8 @@ class Request:
             return f"Let {self.own_method.name}.ask give fewer candidates at a time."
         if problem.layout == "fixed" and s.method in (None, "exact") and not self.resume:
             return "Lower threads to 1, or design the network in parts, one for each outfall."
-        return f"Lower population{' or islands' * (s.islands > 1)}{' or workers' * bool(self.workers)}, or threads."
+        others = ["islands"] * (s.islands > 1) + ["workers"] * bool(self.workers) + ["threads"]
+        return f"Lower the population, or else the {' or '.join(others)}."
 
     def check(self) -> None:
         if self.workers is not None and (self.workers < 1 or self.scheduler):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+import networkx
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -119,21 +119,14 @@ class _Network:
     def _turn_towards_outfalls(self) -> None:
         """Lines are often drawn either way. Only a network without loops says by its shape which is right."""
         starts, ends = self.pipes.values("from"), self.pipes.values("to")
-        meeting = defaultdict(list)
-        for pipe, pair in enumerate(zip(starts, ends, strict=True)):
-            for node in pair:
-                meeting[node].append(pipe)
-        reached, turned = [name for name in self.request.outfalls if name in meeting], []
-        if len(starts) != len(meeting) - len(reached):
+        lines = networkx.MultiGraph()
+        lines.add_edges_from((start, end, pipe) for pipe, (start, end) in enumerate(zip(starts, ends, strict=True)))
+        outfalls = [name for name in self.request.outfalls if name in lines]
+        if len(starts) != len(lines) - len(outfalls):
             return
-        waiting = set(range(len(starts)))
-        for node in reached:
-            for pipe in waiting.intersection(meeting[node]):
-                waiting.remove(pipe)
-                if starts[pipe] == node:
-                    starts[pipe], ends[pipe] = ends[pipe], node
-                    turned.append(pipe)
-                reached.append(starts[pipe])
+        turned = [pipe for nearer, _, pipe in networkx.edge_bfs(lines, outfalls) if starts[pipe] == nearer]
+        for pipe in turned:
+            starts[pipe], ends[pipe] = ends[pipe], starts[pipe]
         if turned:
             self.log.assumed.append(
                 self.pipes.remark(f"Lines that were turned towards the outfall: {len(turned):,}.", turned)

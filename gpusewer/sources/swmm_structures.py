@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gpusewer.errors import InputError, did_you_mean
+from gpusewer.model.walks import reachable
 from gpusewer.swmm.drainage import Arc, Drainage
 from gpusewer.swmm.model import FLOW_LIMIT_TOKEN, Link, Model, Node
 from gpusewer.swmm.storage import ponds_and_tanks
@@ -97,15 +98,18 @@ class Structures:
         return found - self.drainage.streets
 
     def _find_tank_sewers(self) -> set[Arc]:
-        found = set()
+        found: set[Arc] = set()
         for node, throttle in self.drainage.main.items():
             is_plain_manhole = node not in self.tanks and len(self.drainage.leaving[node]) == 1
             if not (throttle and is_plain_manhole and throttle.link.kind == "CONDUIT" and throttle.link.height > 0):
                 continue
-            least_size, pending = max(_TANK_SEWER_SIZE, _THROTTLE_RATIO * throttle.link.height), [node]
-            while pending:
-                for arc in self.drainage.arriving[pending.pop()]:
-                    if arc.link.kind == "CONDUIT" and arc.link.height >= least_size and arc not in found:
-                        found |= {arc, throttle}
-                        pending.append(arc.ends[0])
+            least_size = max(_TANK_SEWER_SIZE, _THROTTLE_RATIO * throttle.link.height)
+            if _conduits_from(least_size, self.drainage.arriving[node]):
+                large = _conduits_from(least_size, self.drainage.arcs)
+                upstream = reachable([(arc.ends[1], arc.ends[0]) for arc in large], [node])
+                found |= {throttle, *(arc for arc in large if arc.ends[1] in upstream)}
         return found
+
+
+def _conduits_from(least_size: float, arcs: Sequence[Arc]) -> list[Arc]:
+    return [arc for arc in arcs if arc.link.kind == "CONDUIT" and arc.link.height >= least_size]

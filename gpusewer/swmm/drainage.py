@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 
+from gpusewer.model.walks import reachable
 from gpusewer.swmm.model import OPEN_SHAPES, Link, Model, Node
 
 _LEAST_STREET_COVER = 0.3  # m
@@ -101,16 +102,15 @@ class Drainage:
 
     def rising_mains(self) -> set[Arc]:
         """Conduits beyond a pump, for as long as they rise, start at a sealed node, or are given as force mains."""
-        found: set[Arc] = set()
-        pending = [arc for arc in self.arcs if arc.link.kind == "PUMP"]
-        while pending:
-            node = pending.pop().ends[1]
-            for arc in self.leaving[node]:
-                pressed = node.sealed or arc.levels[1] > arc.levels[0] or arc.link.shape == "FORCE_MAIN"
-                if arc.link.kind == "CONDUIT" and pressed and arc not in found:
-                    found.add(arc)
-                    pending.append(arc)
-        return found
+        pressed = [
+            arc
+            for arc in self.arcs
+            if arc.link.kind == "CONDUIT"
+            and (arc.ends[0].sealed or arc.levels[1] > arc.levels[0] or arc.link.shape == "FORCE_MAIN")
+        ]
+        pumped_into = [arc.ends[1] for arc in self.arcs if arc.link.kind == "PUMP"]
+        under_pressure = reachable([(arc.ends[0], arc.ends[1]) for arc in pressed], pumped_into)
+        return {arc for arc in pressed if arc.ends[0] in under_pressure}
 
     def _shares(self, node: Node) -> dict[Arc, float]:
         """Conduits that start below the main one's mid-height share the flow by capacity. Others are overflows."""

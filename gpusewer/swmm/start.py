@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping
 
-from gpusewer.swmm.model import Link, Model, Node
+from gpusewer.model.walks import reachable
+from gpusewer.swmm.model import Model, Node
 from gpusewer.swmm.storage import ponds_and_tanks
 
 _LEAST_STEP = 0.05  # m; a smaller one makes no surge
@@ -18,22 +18,17 @@ def open_to_the_water(model: Model) -> list[Node]:
 
 def starting_too_dry(model: Model, levels: Mapping[str, float]) -> dict[Node, float]:
     """The manholes that the water at these outfalls would run back into, with its level. Outfalls go by name."""
-    conduits: defaultdict[Node, list[Link]] = defaultdict(list)
-    for link in model.links.values():
-        for node in link.ends if link.kind == "CONDUIT" and link.runs_both_ways else ():
-            conduits[node].append(link)
+    conduits = [link for link in model.links.values() if link.kind == "CONDUIT" and link.runs_both_ways]
+    barriers = ponds_and_tanks(model) | {node for node in model.nodes.values() if node.kind == "OUTFALL"}
     found: dict[Node, float] = {}
     for outfall in (node for node in open_to_the_water(model) if node.name in levels):
-        level, pending = levels[outfall.name], [outfall]
-        seen = ponds_and_tanks(model) | {outfall}
-        while pending:
-            for link in conduits[pending.pop()]:
-                for node in link.ends if max(link.levels) < level else ():
-                    if node not in seen and node.kind != "OUTFALL":
-                        seen.add(node)
-                        pending.append(node)
-                        found[node] = max(level, found.get(node, level))
-    return {node: level for node, level in found.items() if level > node.invert + node.start_depth + _LEAST_STEP}
+        level = levels[outfall.name]
+        drowned = [link.ends for link in conduits if max(link.levels) < level]
+        steps = [(start, end) for ends in drowned for start, end in (ends, ends[::-1]) if end not in barriers]
+        for node in reachable(steps, [outfall]) - {outfall}:
+            found[node] = max(level, found.get(node, level))
+    in_order = ((node, found[node]) for node in model.nodes.values() if node in found)
+    return {node: level for node, level in in_order if level > node.invert + node.start_depth + _LEAST_STEP}
 
 
 def start_wet(model: Model, levels: Mapping[str, float]) -> None:
