@@ -92,7 +92,10 @@ def results():
         assert round(gpusewer.optimize(problem, method).cost) == MAYS_COST
     assert gpusewer.optimize(gpusewer.generate_city(pipes=50, seed=2, layout="fixed"), round_mm=10).feasible
     assert raises(gpusewer.InputError, lambda: gpusewer.load("nowhere"))
-    assert raises(gpusewer.NoDesignError, lambda: gpusewer.optimize(problem, "hs", encoding="depths", evaluations=1))
+    command("examples", "mays-wenzel", "--out", "too-flat")
+    keys = Path("too-flat/problem.toml")
+    keys.write_text(keys.read_text().replace("[rules]", "[rules]\nmax_slope = 0.00001"))
+    assert raises(gpusewer.NoDesignError, lambda: gpusewer.optimize(gpusewer.load(keys)))
     assert issubclass(gpusewer.BackendError, RuntimeError)
 
 
@@ -119,7 +122,7 @@ def layouts():
     best = gpusewer.optimize(problem, "anneal-exact", alternatives=2)
     assert (round(best.cost), best.lower_bound, len(best.alternatives)) == (GRID_COST, None, 2)
     for method in ("aco-tga-nlp", "aco-nlp", "lq-pso"):
-        assert gpusewer.optimize(problem, method, evaluations=20_000).cost < 1.1 * GRID_COST
+        assert gpusewer.optimize(problem, method).cost < 1.1 * GRID_COST
 
 
 def commands():
@@ -138,7 +141,8 @@ def commands():
     assert math.isclose(checked["cost"], summary["cost"], rel_tol=1e-5)
     command("export", "out", "--to", "design.xml", "--to", "design.geojson")
     assert json.loads(command("verify", "out", "--outfall-level", 0, "--json"))
-    command("init", SAMPLES / "tables", "--rules", "ten-states", "--layout", "fixed", *reading, "--out", "sheets")
+    reading = "--text-encoding", "utf-8", "--decimal", ","
+    command("init", SAMPLES / "tables", "--rules", "cpheeo", "--layout", "fixed", *reading, "--out", "sheets")
     command("optimize", "sheets", "--out", "from-sheets")
     command("optimize", "nowhere", status=2)
     assert "numpy" in command("doctor")

@@ -13,6 +13,7 @@ import gpusewer
 from gpusewer.cli import main
 
 gpusewer.optimize(gpusewer.load("mays-wenzel"), "pso", evaluations=1000, threads=1)
+gpusewer.generate_city(20)  # loads SciPy's OpenBLAS, which would try for ever to get its buffers under the limit
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + (100 << 20),) * 2)
 """
@@ -21,7 +22,7 @@ resource.setrlimit(resource.RLIMIT_AS, (in_use + (100 << 20),) * 2)
 def short_of_memory(folder, program):
     needs(sys.platform == "linux", "Linux")
     return subprocess.run(
-        [sys.executable, "-c", _SHORT_OF_MEMORY + program], cwd=folder, capture_output=True, text=True
+        [sys.executable, "-c", _SHORT_OF_MEMORY + program], cwd=folder, capture_output=True, text=True, timeout=120
     )
 
 
