@@ -81,7 +81,9 @@ class Result:
     @classmethod
     def of(cls, problem: Problem, design: Design, *, method: str = "given") -> Result:
         """Audits a design from anywhere, and bounds it if its layout is fixed. Look at `feasible`."""
-        if not isinstance(problem, Problem) or not isinstance(design, Design):
+        if not isinstance(problem, Problem):
+            raise InputError("Result.of takes a problem and a design; get the problem from gpusewer.load")
+        if not isinstance(design, Design):
             raise InputError("Result.of takes a problem and a design; an evaluator's decode makes one of a candidate")
         audit, bound = check(problem, design), None
         if not audit.feasible:

@@ -44,6 +44,8 @@ def compare(
 
     require_study_place(out)
     problems = networks_by_name(networks)
+    if len({problem.layout == "fixed" for problem in problems.values()}) > 1:
+        raise InputError("no method takes both fixed and free layouts; compare each kind in a study of its own")
     labels = method or list(FIXED_METHODS if problems[networks[0]].layout == "fixed" else LAYOUT_METHODS)
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"--method {twice[0]} is given twice")

@@ -43,7 +43,8 @@ def one_candidate(candidate: Any, gene_count: int) -> np.ndarray:
     genes = as_host_array(candidate)
     _require_numbers(genes)
     if genes.shape != (gene_count,) or not np.isfinite(genes).all():
-        raise InputError(f"a candidate must be {gene_count} finite numbers; this one has the shape {genes.shape}")
+        fault = "holds NaN or infinity" if genes.shape == (gene_count,) else f"has the shape {genes.shape}"
+        raise InputError(f"a candidate must be {gene_count} finite numbers; this one {fault}")
     return genes
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError
+from gpusewer.errors import InputError, counted
 from gpusewer.io.grids import MAX_ROWS, Grid, guard
 
 NamedColumns = list[tuple[str, Any]]  # a DataFrame may have one header twice, which the reader is to refuse
@@ -74,7 +74,7 @@ def grid_of(columns: NamedColumns, source: str, place_of: Callable[[int], str] |
     first, count = next(iter(lengths.items()), ("", 0))
     for header, length in lengths.items():
         if length != count:
-            raise InputError(f'{source}: "{header}" has {length:,} entries, but "{first}" has {count:,}')
+            raise InputError(f'{source}: "{header}" has {counted(length, "value")}, but "{first}" has {count:,}')
     if not count:
         raise InputError(f"{source}: the table is empty")
     if count > MAX_ROWS:

@@ -14,6 +14,7 @@ import numpy as np
 from gpusewer.errors import InputError, note
 from gpusewer.io.frames import grid_of, named_columns, plain
 from gpusewer.io.grids import Grid
+from gpusewer.io.ground_table import without_ends
 from gpusewer.io.in_memory import Grids, from_grids, settings_of, tables_of
 from gpusewer.model.problem import Problem
 
@@ -49,7 +50,7 @@ def to_graph(problem: Problem) -> networkx.DiGraph:
         note("A graph does not carry the SWMM model, so a problem that is made from it is not run in the engine.")
     graph.add_nodes_from((node.pop("node"), node) for node in _rows(tables["nodes"]))
     ground = {header: column for header, column in tables.get("ground", {}).items() if header != "pipe"}
-    first_points = np.searchsorted(problem.profiles.link, np.arange(len(pipes) + 1))
+    first_points = np.searchsorted(without_ends(problem.profiles, problem.links).link, np.arange(len(pipes) + 1))
     for row, pipe in enumerate(pipes):
         pipe[_ROW] = row
         if (points := slice(first_points[row], first_points[row + 1])).stop > points.start:

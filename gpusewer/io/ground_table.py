@@ -76,6 +76,15 @@ def with_ends(given: Profiles, nodes: Nodes, links: Links) -> Profiles:
     return Profiles(link[order], chainage[order], ground[order], x[order], y[order])
 
 
+def without_ends(profiles: Profiles, links: Links) -> Profiles:
+    """So that they follow a change of the nodes. A link with no other point keeps them, to show that it is known."""
+    inner = (profiles.chainage > 0) & (profiles.chainage < links.length[profiles.link])
+    kept = inner | ~np.isin(profiles.link, profiles.link[inner])
+    return Profiles(
+        profiles.link[kept], profiles.chainage[kept], profiles.ground[kept], profiles.x[kept], profiles.y[kept]
+    )
+
+
 def ground_columns(profiles: Profiles, links: Links) -> dict[str, np.ndarray]:
     figures = {"chainage_m": profiles.chainage, "ground_m": profiles.ground, "x_m": profiles.x, "y_m": profiles.y}
     given = {header: values.copy() for header, values in figures.items() if not np.isnan(values).all()}

@@ -13,10 +13,11 @@ from gpusewer.io.assemble import assemble
 from gpusewer.io.columns import GROUND, NODES, PIPES, PIPES_OF_FORMAT_1, PIPES_OF_FORMAT_2, Column
 from gpusewer.io.frames import NamedColumns, grid_of, named_columns, plain
 from gpusewer.io.grids import Grid
-from gpusewer.io.ground_table import ground_columns, read_profiles
+from gpusewer.io.ground_table import ground_columns, read_profiles, without_ends
 from gpusewer.io.headers import spelling
+from gpusewer.io.labelled import lined_up
 from gpusewer.io.network_tables import link_columns, node_columns, read_links, read_nodes
-from gpusewer.io.problem_file import problem_document
+from gpusewer.io.problem_file import stated_document
 from gpusewer.io.schema import KEYS_OF_FORMAT_2, SECTIONS, ProblemKeys, in_si, parse_keys
 from gpusewer.io.table import Dialect, Table
 from gpusewer.model.ground import Profiles
@@ -46,14 +47,13 @@ class Grids:
 
 def tables_of(problem: Problem) -> dict[str, dict[str, np.ndarray]]:
     tables = {"nodes": node_columns(problem.nodes), "pipes": link_columns(problem.links, problem.nodes)}
-    return tables | ({"ground": ground_columns(problem.profiles, problem.links)} if len(problem.profiles) else {})
+    profiles = without_ends(problem.profiles, problem.links)
+    return tables | ({"ground": ground_columns(profiles, problem.links)} if len(profiles) else {})
 
 
 def settings_of(problem: Problem) -> dict[str, Any]:
-    document = plain(problem_document(problem))
+    document = plain(stated_document(problem))
     network = document.pop("network")
-    if problem.costs.rising_main is problem.costs.pipe:  # then it is to follow a change of that price
-        document["cost"].pop("rising_main", None)
     return document | {key: network[key] for key in _OF_THE_NETWORK if key in network}  # type: ignore[no-any-return]
 
 
@@ -92,8 +92,20 @@ def from_grids(grids: Grids, settings: Mapping[str, Any]) -> Problem:
     return assemble(keys, nodes, links, SOURCE, grids.attachments, profiles)
 
 
+def _meaning(header: str, schema: Sequence[Column]) -> str | None:
+    word = spelling(header, schema)
+    return next((column.key for column in schema if word in column.spellings), None)
+
+
+def _names_in(columns: NamedColumns, schema: Sequence[Column]) -> Any:
+    return next((column for header, column in columns if _meaning(header, schema) == schema[0].key), None)
+
+
 def _grids(tables: Mapping[str, NamedColumns]) -> dict[str, Any]:
-    return {name: grid_of(columns, name) for name, columns in tables.items()}
+    return {
+        name: grid_of(lined_up(columns, _names_in(columns, _SCHEMAS[name]), {}, name), name)
+        for name, columns in tables.items()
+    }
 
 
 def _given(tables: Mapping[str, Any]) -> dict[str, NamedColumns]:
@@ -105,15 +117,16 @@ def from_tables(nodes: Any, pipes: Any, ground: Any, settings: Mapping[str, Any]
     return from_grids(Grids(**_grids(tables | _given({"ground": ground}))), settings)
 
 
-def _changed_table(old: NamedColumns, new: NamedColumns, schema: Sequence[Column]) -> NamedColumns:
+def _changed_table(old: NamedColumns, new: NamedColumns, name: str) -> NamedColumns:
     """A column takes the place of the one that means the same, whatever its unit."""
-
-    def meaning(header: str) -> str:
-        word = spelling(header, schema)
-        return next((column.key for column in schema if word in column.spellings), header)
-
-    replaced = {meaning(header) for header, _ in new}
-    kept = [] if schema[0].key in replaced else [column for column in old if meaning(column[0]) not in replaced]
+    schema, kept = _SCHEMAS[name], []
+    if _names_in(new, schema) is None:
+        replaced = {_meaning(header, schema) for header, _ in new}
+        for header in (header for header, _ in new if not _meaning(header, schema)):
+            hint = did_you_mean(header, [column.header for column in schema])
+            raise InputError(f'{name}: there is no column "{header}" to change.{hint}')
+        kept = [column for column in old if _meaning(column[0], schema) not in replaced]
+        new = lined_up(new, _names_in(old, schema), dict(old), name)
     return kept + [(header, column) for header, column in new if column is not None]
 
 
@@ -122,6 +135,9 @@ def _changed_settings(old: dict[str, Any], changes: Mapping[str, Any]) -> dict[s
     for name, change in plain(changes).items():
         if name in _SECTIONS and isinstance(change, dict):
             change = in_si(name, change, SOURCE)
+            known = SECTIONS[name].model_fields
+            for key in change.keys() - _without_none(change).keys() - known.keys():
+                raise InputError(f'{SOURCE}: "{name}.{key}" is not a known key.{did_you_mean(key, known)}')
             other_law = _FRICTION_KEYS if _FRICTION_KEYS & _without_none(change).keys() else ()
             change = old.get(name, {}) | dict.fromkeys(other_law) | change
         settings[name] = change
@@ -131,7 +147,7 @@ def _changed_settings(old: dict[str, Any], changes: Mapping[str, Any]) -> dict[s
 def changed(problem: Problem, tables: Mapping[str, Any], changes: Mapping[str, Any]) -> Problem:
     columns = _given(tables_of(problem))
     for name, new in _given(tables).items():
-        columns[name] = _changed_table(columns.get(name, []), new, _SCHEMAS[name])
+        columns[name] = _changed_table(columns.get(name, []), new, name)
         if name == "ground" and not new:
             del columns[name]
     grids = Grids(**_grids(columns), attachments=problem.attachments)

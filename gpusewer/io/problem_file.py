@@ -81,8 +81,16 @@ def write_problem(problem: Problem, folder: Path) -> None:
     for key, data in problem.attachments.items():
         (folder / ATTACHMENTS[key]).write_bytes(data)
     (folder / PROBLEM_FILE).write_text(
-        tomli_w.dumps(problem_document(problem), multiline_strings=True), encoding="utf-8"
+        tomli_w.dumps(stated_document(problem), multiline_strings=True), encoding="utf-8"
     )
+
+
+def stated_document(problem: Problem) -> dict[str, Any]:
+    """Without a price that was never given, and so is to follow a change of `cost.pipe`."""
+    document = problem_document(problem)
+    if problem.costs.rising_main is problem.costs.pipe:
+        document["cost"].pop("rising_main", None)
+    return document
 
 
 def problem_document(problem: Problem) -> dict[str, Any]:

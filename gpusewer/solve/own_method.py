@@ -58,13 +58,14 @@ def _require_calls(method: object) -> None:
 class OwnMethod:
     """Gives the object for each run, so that no run learns from an earlier one."""
 
-    def __init__(self, method: AskTell, runs: int) -> None:
+    def __init__(self, method: AskTell, runs: int, is_shared: bool = False) -> None:
+        """`is_shared` where a study has the same object under another name too."""
         _require_calls(method)
         self.name = name_of(method)
         self._given = method
         self._start = start if callable(start := getattr(method, "start", None)) else None
-        self._untouched = self._copy_for_later_runs() if runs > 1 and not self._start else None
-        self._has_run = False
+        self._untouched = self._copy_for_later_runs() if (runs > 1 or is_shared) and not self._start else None
+        self._has_run = is_shared
 
     def _copy_for_later_runs(self) -> AskTell:
         lack = f"{self.name} has no start(evaluator, seed)"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -57,15 +58,18 @@ def _method_name(method: Any) -> str:
     return method if isinstance(method, str) else name_of(method)
 
 
-def _entrant(given: Any, runs: int) -> Entrant:
+def _entrant(given: Any, runs: int, is_shared: bool) -> Entrant:
     options = dict(given) if isinstance(given, Mapping) else {"method": given}
     for option in options:
         choose("setting of a method in a study", option, ["method", "parameters", *METHOD_SETTINGS])
     if isinstance(options.get("method"), str):
         return Entrant(Settings.of(**options), None)
-    own_method = OwnMethod(options.pop("method", None), runs)
+    own_method = OwnMethod(options.pop("method", None), runs, is_shared)
     return Entrant(Settings.of(**options), own_method)
 
 
 def methods_by_name(given: Any, runs: int) -> dict[str, Entrant]:
-    return {label: _entrant(each, runs) for label, each in by_name(given, "method", _method_name).items()}
+    named = by_name(given, "method", _method_name)
+    objects = {label: id(each.get("method") if isinstance(each, Mapping) else each) for label, each in named.items()}
+    uses = Counter(objects.values())
+    return {label: _entrant(each, runs, uses[objects[label]] > 1) for label, each in named.items()}

@@ -114,7 +114,8 @@ class Study:
         grid, ranks = self._grid, self.ranks
         cut_short = "Interrupted: only the networks and seeds that every method has finished are counted."
         size = f"{counted(len(grid.runs), 'run')} on {counted(len(grid.networks), 'network')}"
-        sentences = [*[cut_short] * self.interrupted, f"{size}, each with {self._budget:,.15g} {self._effort}."]
+        effort = self._effort.removesuffix("s" * (self._budget == 1))
+        sentences = [*[cut_short] * self.interrupted, f"{size}, each with {self._budget:,.15g} {effort}."]
         if not self._tests:
             return sentences
         ranked = zip(ranks["method"], ranks["mean_rank"], strict=True)

@@ -135,7 +135,7 @@ def test_the_messages_are_those_of_the_files(tmp_path, nodes, pipes, keys):
     [
         ("nodes.csv", {}, "nodes: a table is a dict of columns"),
         ({}, {}, "nodes: the table is empty"),
-        (columns(NODES) | {"ground_m": [1, 2]}, {}, '"ground_m" has 2 entries, but "node" has 4'),
+        (columns(NODES) | {"ground_m": [1, 2]}, {}, '"ground_m" has 2 values, but "node" has 4'),
         (columns(NODES) | {"ground_m": np.full(4, np.inf)}, {}, r"nodes, row 0 \(from 0\)"),
         (columns(NODES) | {"ground_m": np.ones((4, 2))}, {}, r"nodes, row 0 \(from 0\)"),
         (NODES, {"min_cover": 2}, r"It belongs in rules=\{...\}"),
@@ -221,3 +221,48 @@ def test_a_problem_in_memory_gives_the_notes_of_a_file():
         warnings.simplefilter("always")
         Problem.from_tables(NODES, columns(PIPES) | {"lock_diametre_mm": 300}, **KEYS)
     assert any("lock_diametre_mm" in str(each.message) for each in notes)
+
+
+def test_labelled_columns_go_by_their_labels():
+    problem = Problem.from_tables(NODES, PIPES, **KEYS)
+    frame = pandas.DataFrame(problem.tables["nodes"])
+    names, levels = frame.node.tolist(), frame.ground_m.tolist()
+    by_name = frame.set_index("node").ground_m.sort_values()
+    for ground in (by_name, by_name.to_dict(), frame.ground_m):
+        assert same(problem.changed(nodes={"ground_m": ground}), problem)
+        assert same(Problem.from_tables(problem.tables["nodes"] | {"ground_m": ground}, PIPES, **KEYS), problem)
+    shuffled = dict(frame.items()) | {"ground_m": frame.ground_m.sort_values()}
+    assert same(Problem.from_tables(shuffled, PIPES, **KEYS), problem)
+    one_cell = problem.changed(nodes={"ground_m": {names[1]: 101.7}})
+    assert one_cell.tables["nodes"]["ground_m"].tolist() == [levels[0], 101.7, *levels[2:]]
+    for column, cause in (({"nowhere": 1}, "labels"), (frame.ground_m.sort_values(), "labels"), (set(levels), "set")):
+        with pytest.raises(InputError, match=cause):
+            problem.changed(nodes={"ground_m": column})
+
+
+@pytest.mark.parametrize(
+    ("change", "meant"),
+    [
+        ({"rules": {"min_velocty": None}}, "min_velocity"),
+        ({"nodes": {"inflow_lsp": None}}, "inflow_lps"),
+        ({"nodes": {"inflow_lsp": [1, 2, 3, 0]}}, "inflow_lps"),
+    ],
+)
+def test_a_misspelt_change_is_refused(change, meant):
+    with pytest.raises(InputError, match=f'Did you mean "{meant}"'):
+        Problem.from_tables(NODES, PIPES, **KEYS).changed(**change)
+
+
+def test_the_ends_of_a_profile_follow_its_nodes():
+    problem = Problem.from_tables(NODES, PIPES, ground={"pipe": ["p1"], "chainage_m": [40], "ground_m": [100]}, **KEYS)
+    graph = problem.to_networkx()
+    for node in graph.nodes.values():
+        node["ground_m"] += 1
+    for higher in (Problem.from_networkx(graph), problem.changed(nodes={"ground_m": [103, 102.5, 102, 101.2]})):
+        assert higher.profiles.ground.tolist() == [problem.profiles.ground[0] + 1, 100, problem.profiles.ground[2] + 1]
+    assert problem.changed(pipes={"length_m": 70}).profiles.chainage.tolist() == [0, 40, 70]
+
+
+def test_a_price_that_was_never_given_is_not_saved(tmp_path):
+    Problem.from_tables(NODES, PIPES, format=2, **KEYS).save(tmp_path / "saved")
+    assert gpusewer.load(tmp_path / "saved").changed(cost={"pipe": 7}).costs.rising_main.constant == 7

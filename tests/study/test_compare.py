@@ -144,3 +144,18 @@ def test_the_tests_give_the_textbooks_figures():
 def test_rounding_is_a_tie_and_a_failure_ranks_last():
     grid = grid_of([(1e6, 1e6 + 0.01, math.inf), (1e6 + 0.01, 1e6, 2e6)])
     assert mean_ranks(grid, grid.networks).tolist() == [1.5, 1.5, 3]
+
+
+def test_one_object_under_two_names_learns_nothing_from_itself():
+    class WithNoStart(Mutation):
+        start = None
+
+    method = WithNoStart()
+    Mutation.start(method, gpusewer.Evaluator(MAYS), 1)
+    with pytest.warns(gpusewer.InputWarning, match="begins with a copy"):
+        study = gpusewer.compare([MAYS], {"a": method, "b": method}, seeds=1, evaluations=2000)
+    assert len(set(study.runs["cost"])) == 1
+
+
+def test_the_command_refuses_a_mix_of_layouts(cli):
+    assert "both fixed and free" in cli("compare", "mays-wenzel", "grid-12/layout").err
