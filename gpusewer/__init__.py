@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpusewer.audit.check import Audit, check
+    from gpusewer.audit.check import Audit
     from gpusewer.audit.engine_verdict import EngineVerdict
     from gpusewer.audit.rules import Violation
     from gpusewer.errors import BackendError, GpusewerError, InputError, InputWarning, NoDesignError
@@ -17,27 +17,31 @@ if TYPE_CHECKING:
     from gpusewer.evaluate.evaluator import Evaluator
     from gpusewer.evaluate.populations import Scores
     from gpusewer.io.design_table import read_design
-    from gpusewer.io.problem_file import load
     from gpusewer.layout.evaluator import LayoutEvaluator
     from gpusewer.model.design import Design
     from gpusewer.model.problem import Problem
     from gpusewer.report.figures import plot_plan, plot_section
-    from gpusewer.result import Result, load_result
+    from gpusewer.result import Result
     from gpusewer.solve.optimize import optimize
     from gpusewer.sources.city import generate_city
     from gpusewer.study.compare import compare
     from gpusewer.study.study import Study
+    from gpusewer.upgrade.either_kind import check, load, load_result
+    from gpusewer.upgrade.evaluator import StormEvaluator
+    from gpusewer.upgrade.problem import Upgrade, UpgradeProblem
+    from gpusewer.upgrade.result import UpgradeResult
 
 __version__ = "0.1.0"
 __all__ = [
     "Audit", "BackendError", "Design", "Details", "EngineVerdict", "Evaluator", "GpusewerError", "InputError",
-    "InputWarning", "LayoutEvaluator", "NoDesignError", "Problem", "Result", "Scores", "Study", "Violation", "check",
-    "compare", "generate_city", "load", "load_result", "optimize", "plot_plan", "plot_section", "read_design",
+    "InputWarning", "LayoutEvaluator", "NoDesignError", "Problem", "Result", "Scores", "StormEvaluator", "Study",
+    "Upgrade", "UpgradeProblem", "UpgradeResult", "Violation", "check", "compare", "generate_city", "load",
+    "load_result", "optimize", "plot_plan", "plot_section", "read_design",
 ]  # fmt: skip
 
 # Imported on first use, so that `gpusewer --help` is quick.
 _HOMES = {
-    "audit.check": ("Audit", "check"),
+    "audit.check": ("Audit",),
     "audit.engine_verdict": ("EngineVerdict",),
     "audit.rules": ("Violation",),
     "errors": ("BackendError", "GpusewerError", "InputError", "InputWarning", "NoDesignError"),
@@ -45,16 +49,19 @@ _HOMES = {
     "evaluate.evaluator": ("Evaluator",),
     "evaluate.populations": ("Scores",),
     "io.design_table": ("read_design",),
-    "io.problem_file": ("load",),
     "layout.evaluator": ("LayoutEvaluator",),
     "model.design": ("Design",),
     "model.problem": ("Problem",),
     "report.figures": ("plot_plan", "plot_section"),
-    "result": ("Result", "load_result"),
+    "result": ("Result",),
     "solve.optimize": ("optimize",),
     "sources.city": ("generate_city",),
     "study.compare": ("compare",),
     "study.study": ("Study",),
+    "upgrade.either_kind": ("check", "load", "load_result"),
+    "upgrade.evaluator": ("StormEvaluator",),
+    "upgrade.problem": ("Upgrade", "UpgradeProblem"),
+    "upgrade.result": ("UpgradeResult",),
 }
 
 

@@ -32,7 +32,9 @@ from gpusewer.sizing.exact import quick_bound, shown_bound
 History = tuple[tuple[int, float], ...]  # at each gain, the evaluations so far and the search's own best cost
 
 SUMMARY_FILE, REPORT_FILE, ALTERNATIVES = "summary.json", "report.html", "alternatives"
+ENGINE_FILE = "engine-runs.json"  # of an upgrade
 _OURS = {
+    ENGINE_FILE,
     SUMMARY_FILE,
     REPORT_FILE,
     ALTERNATIVES,
@@ -82,7 +84,9 @@ class Result:
     def of(cls, problem: Problem, design: Design, *, method: str = "given") -> Result:
         """Audits a design from anywhere, and bounds it if its layout is fixed. Look at `feasible`."""
         if not isinstance(problem, Problem):
-            raise InputError("Result.of takes a problem and a design; get the problem from gpusewer.load")
+            raise InputError(
+                "Result.of takes a problem and a design; get one from gpusewer.load, or for an upgrade use UpgradeResult.of"
+            )
         if not isinstance(design, Design):
             raise InputError("Result.of takes a problem and a design; an evaluator's decode makes one of a candidate")
         audit, bound = check(problem, design), None
@@ -144,19 +148,16 @@ class Result:
         summary |= {name: getattr(self, name) for name in _STORED}
         summary |= {"gap": self.gap, "history": self.history, "alternatives": [cost for cost, _ in self.alternatives]}
         summary |= {"engine": asdict(self.engine)} if self.engine else {}
-        costs = [cost for cost in self.runs if cost is not None]
-        spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
-        spread["spread"] = statistics.stdev(costs) if costs[1:] else 0.0
-        return summary | {"runs": {"costs": self.runs, **spread, "histories": self.histories}}
+        return summary | {"runs": runs_summary(self.runs, self.histories)}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the result folder, whole or not at all. It replaces an earlier result, and keeps other files there."""
         from gpusewer.report.page import write_report
 
         folder, summary = Path(folder), self._summary()
-        require_result_place(folder, self.problem)
+        ours = claimed_files(folder, self.problem)
         with whole_folder(folder) as new:
-            keep_others(folder, new, _OURS | _ground_file_of(folder, self.problem))
+            keep_others(folder, new, ours)
             write_problem(self.problem, new)
             write_design(new / DESIGN_FILE, self._audit)
             for rank, (_, design) in enumerate(self.alternatives, start=1):
@@ -174,6 +175,13 @@ class Result:
         export(self._audit, Path(file))
 
 
+def runs_summary(runs: tuple[float | None, ...], histories: tuple[History, ...]) -> dict[str, Any]:
+    costs = [cost for cost in runs if cost is not None]
+    spread = {"best": min(costs), "mean": statistics.fmean(costs), "worst": max(costs)} if costs else {}
+    spread["spread"] = statistics.stdev(costs) if costs[1:] else 0.0
+    return {"costs": runs, **spread, "histories": histories}
+
+
 def _broken_limits(audit: Audit) -> str:
     first = audit.violations[0]
     return f"The design breaks {counted(len(audit.violations), 'limit')}, such as {first.rule} on pipe {first.pipe}"
@@ -188,32 +196,34 @@ def _stored_histories(summary: dict[str, Any]) -> tuple[History, ...]:
     return tuple(tuple(map(tuple, summary["history"])) if run == best_run else () for run in range(len(runs["costs"])))
 
 
-def _ground_file_of(folder: Path, problem: Problem) -> set[str]:
+def _ground_file_of(folder: Path, problem: Problem | None) -> set[str]:
     """A ground table is ours only if the problem in the folder names it. Somebody else's is never replaced."""
     if not (folder / GROUND_FILE).exists():
         return set()
     earlier = folder / PROBLEM_FILE
     if earlier.is_file() and f'ground = "{GROUND_FILE}"'.encode() in read_bytes(earlier):
         return {GROUND_FILE}
-    if len(problem.profiles):
+    if problem and len(problem.profiles):
         raise InputError(
             f"saving in {folder} would replace its {GROUND_FILE}, which is no result's; name another folder"
         )
     return set()
 
 
-def require_result_place(folder: Path, problem: Problem) -> None:
+def claimed_files(folder: Path, problem: Problem | None = None) -> set[str]:
+    """Those that a result replaces there. It raises where that would lose anything else."""
     require_replaceable(folder)
-    _ground_file_of(folder, problem)
+    ground = _ground_file_of(folder, problem)
     holds_result = (folder / SUMMARY_FILE).is_file() and (folder / DESIGN_FILE).is_file()
     if folder.is_dir() and not holds_result and (taken := sorted(_OURS & {path.name for path in folder.iterdir()})):
         raise InputError(
             f"{folder} holds no earlier result, and saving there would replace its {taken[0]}; name another folder"
         )
+    return _OURS | ground
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Reads a result folder. The design is audited again, so an edit to it shows in `cost` and `feasible`."""
+    """Of a new network only."""
     folder = Path(folder)
     path = folder / SUMMARY_FILE
     try:

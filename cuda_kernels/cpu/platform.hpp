@@ -21,6 +21,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define MEMBER inline __attribute__((always_inline))
+#define RARE static __attribute__((noinline))  // keeps a hot loop small
 #define MATH(name) __builtin_##name
 #define NO_UNROLL _Pragma("GCC unroll 1")
 

@@ -39,6 +39,12 @@ INLINE bool any_lane(Mask holds) {
 #endif
 }
 
+// Against a constant, g++ would compare and then blend. These too give `b` where either is NaN.
+#if LANES == 8 && defined(__AVX__)
+INLINE Real lesser(Real a, Real b) { return __builtin_ia32_minps256(a, b); }
+INLINE Real greater(Real a, Real b) { return __builtin_ia32_maxps256(a, b); }
+#endif
+
 INLINE Bits lane_numbers() {
   Bits numbers = {};
   for (int lane = 0; lane < LANES; ++lane) {

@@ -4,6 +4,7 @@
 #define LANES 1
 #define INLINE __device__ __forceinline__
 #define MEMBER __device__ __forceinline__
+#define RARE INLINE
 #define MATH(name) name
 #define NO_UNROLL _Pragma("unroll 1")
 

@@ -102,5 +102,9 @@ class Backend(ABC):
         """How many make a group, where each candidate is scored on its own."""
         return candidates
 
+    def pack_width(self, candidates: int) -> int:
+        """How many lie side by side in memory, where each has much state of its own."""
+        return candidates
+
     @abstractmethod
     def prepare(self, call: Call) -> Launcher: ...

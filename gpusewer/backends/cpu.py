@@ -52,6 +52,9 @@ class CpuBackend(Backend):
         fair_share = whole_multiple(-(-candidates // self.threads), VECTOR)
         return min(_TILE * max(1, _PIPES_A_SLICE // (_TILE * pipes)), fair_share)
 
+    def pack_width(self, candidates: int) -> int:
+        return int(self.lanes)
+
     def host_function(self, program: Program, name: str, arguments: str, *flags: str) -> Callable[[Fields], float]:
         """One of cuda_kernels/host, which takes one structure and runs on the calling thread."""
         function = self.compiler.load(program.checked_text(arguments), *flags)[name]

@@ -144,6 +144,9 @@ class CudaBackend(Backend):
     def slice_of(self, candidates: int, pipes: int) -> int:
         return _SLICE
 
+    def pack_width(self, candidates: int) -> int:
+        return WARP
+
     def prepare(self, call: Call) -> Launcher:
         kernel, block = call.kernel, block_of(call.width)
         with self.active():

@@ -29,9 +29,15 @@ def check(
     from gpusewer.io.text import read_bytes
     from gpusewer.report.comparison import check_existing
     from gpusewer.report.findings import verdict
+    from gpusewer.upgrade.either_kind import is_upgrade
 
     loaded = gpusewer.load(problem)
     design = design or (Path(problem) if (Path(problem) / "design.csv").is_file() else None)
+    if is_upgrade(loaded):
+        from gpusewer.cli import upgrades
+        from gpusewer.io.table import Dialect
+
+        upgrades.check(loaded, design, Dialect(text_encoding, decimal), report, json)  # type: ignore[arg-type]
     if design is None or (design.is_file() and read_bytes(design) == loaded.attachments.get("existing")):
         audit = check_existing(loaded)
     else:

@@ -38,15 +38,16 @@ def compare(
     json: Json = False,
 ) -> None:
     """Compare methods over networks and seeds at an equal budget: a table, convergence plots and rank tests."""
-    from gpusewer.solve.methods import FIXED_METHODS, LAYOUT_METHODS
+    from gpusewer.solve.methods import methods_for
     from gpusewer.study.entrants import networks_by_name
     from gpusewer.study.study import require_study_place
 
     require_study_place(out)
     problems = networks_by_name(networks)
-    if len({problem.layout == "fixed" for problem in problems.values()}) > 1:
+    usual = [methods_for(problem) for problem in problems.values()]
+    labels = method or [name for name in usual[0] if all(name in each for each in usual)]
+    if not labels:
         raise InputError("no method takes both fixed and free layouts; compare each kind in a study of its own")
-    labels = method or list(FIXED_METHODS if problems[networks[0]].layout == "fixed" else LAYOUT_METHODS)
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"--method {twice[0]} is given twice")
     with share_bar() as show:

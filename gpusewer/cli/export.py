@@ -22,12 +22,17 @@ def export(
 ) -> None:
     """Write a result for SWMM, GIS, CAD or a spreadsheet. The suffix chooses the format."""
     from gpusewer.report.engine import headline
+    from gpusewer.upgrade.either_kind import is_upgrade
 
     loaded = gpusewer.load_result(result)
-    if not loaded.feasible:
+    if is_upgrade(loaded.problem):
+        from gpusewer.cli import upgrades
+
+        upgrades.before_export(loaded, result)  # type: ignore[arg-type]
+    elif not loaded.feasible:
         tell(f"{result}: the design breaks a rule, so it is not exported. See: gpusewer check {result}")
         raise typer.Exit(1)
-    if loaded.engine and not loaded.engine.holds:
+    elif loaded.engine and not loaded.engine.holds:
         tell(f"Note: {headline(loaded.engine)}. {' '.join(loaded.engine.causes)}".rstrip())
     for file in to:
         loaded.export(file)

@@ -20,6 +20,10 @@ def init(
     rules: Annotated[
         str, Option(metavar="PRESET", help="default, ten-states, cpheeo, gb-50014, nbr-9649 or dwa-a110.")
     ] = "default",
+    upgrade: Annotated[
+        bool,
+        Option("--upgrade", help="For SWMM: keep the network, and replace only enough pipes to stop its flooding."),
+    ] = False,
     layout: Annotated[str | None, Option(help="fixed, all-links or spanning-tree.")] = None,
     inflow_lps: Annotated[float | None, Option(min=0, help="Add this mean flow at every manhole.")] = None,
     flows: Annotated[
@@ -78,6 +82,7 @@ def init(
     from gpusewer.sources.draft import Request
     from gpusewer.sources.page import PAGE_FILE
     from gpusewer.sources.presets import load_preset
+    from gpusewer.upgrade.creating import create_upgrade_problem
 
     request = Request(
         preset=load_preset(rules),
@@ -103,10 +108,11 @@ def init(
         pumps=pumps,
     )
     with progress_bar():
-        log = create_problem(source, out, request)
+        log = (create_upgrade_problem if upgrade else create_problem)(source, out, request)
     for title, lines in (("Read", log.read), ("Assumed", log.assumed), ("Left out", log.left_out)):
         say(f"{title}:")
         for line in lines or ["Nothing."]:
             say(f"  - {line}")
-    say(f"Open {out / PAGE_FILE} to see what was read.")
+    if not upgrade:
+        say(f"Open {out / PAGE_FILE} to see what was read.")
     say(f'Wrote {out / "problem.toml"}. Read its rules and prices, then run: gpusewer optimize "{out}"')

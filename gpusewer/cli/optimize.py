@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -25,7 +25,7 @@ from gpusewer.cli.output import (
 if TYPE_CHECKING:
     from gpusewer.result import Result
 
-_METHODS = "Fixed layout: exact (default), hs, pso, aco, sa, gca. Free layout: anneal-exact (default), aco-tga-nlp, aco-nlp, lq-pso."
+_METHODS = "Fixed layout: exact (default), hs, pso, aco, sa, gca. Free layout: anneal-exact (default), aco-tga-nlp, aco-nlp, lq-pso. Upgrade: sa (default), hs, pso, aco."
 
 
 def optimize(
@@ -57,17 +57,19 @@ def optimize(
     whole: Annotated[
         bool, Option("--whole", help="Check the design on all of a long simulation, however long that takes.")
     ] = False,
+    budget: Annotated[float | None, Option(help="For an upgrade: find the least flooding for this much money.")] = None,
     json: Json = False,
 ) -> None:
     """Find the cheapest valid design, and write it with its report to a folder."""
     from gpusewer.report.headline import interruption
-    from gpusewer.result import require_result_place
+    from gpusewer.result import claimed_files
+    from gpusewer.upgrade.either_kind import is_upgrade
 
     loaded = gpusewer.load(problem)
     out = out or Path("results") / (re.sub(r"\W+", "-", loaded.name.lower()).strip("-")[:80] or "design")
-    require_result_place(out, loaded)
+    claimed_files(out, None if is_upgrade(loaded) else loaded)
     parameters = named_values("--param", param or [])
-    with progress_bar() as show:
+    with progress_bar("some flooding remains" if is_upgrade(loaded) else "no valid design yet") as show:
         result = gpusewer.optimize(
             loaded,
             method,
@@ -93,6 +95,7 @@ def optimize(
             progress=show,
             engine=engine,
             whole=whole,
+            budget=budget,
         )
     result.save(out)
     if json:
@@ -102,16 +105,37 @@ def optimize(
     else:
         _summarise(result)
         say(f"Saved in {out}. Open {out / 'report.html'} for the plan and long sections.")
+    if is_upgrade(loaded):
+        raise Exit(0 if result.feasible else 1)
     if engine and result.engine and not result.engine.holds:
         hint = " --no-engine skips that check." * (result.engine.status == "not checked")
         tell("\n".join(["The result was saved, but it is not shown to hold in SWMM." + hint, *result.engine.causes]))
         raise Exit(1)
 
 
-def _summarise(result: Result) -> None:
+def _summarise(result: Any) -> None:
+    from gpusewer.report.headline import interruption
+    from gpusewer.upgrade.either_kind import is_upgrade
+
+    if cut_short := interruption(result.stopped):
+        say(cut_short)
+    say(result.problem.name)
+    if is_upgrade(result.problem):
+        from gpusewer.cli.upgrades import say_upgrade
+
+        say_upgrade(result)
+        _say_search(result, cut_short)
+        return
+    _say_design(result)
+    _say_search(result, cut_short)
+    if result.alternatives:
+        say("Layouts: " + "; ".join(f"{cost:,.0f}" for cost, _ in result.alternatives) + ".")
+
+
+def _say_design(result: Result) -> None:
     from gpusewer.model.units import SHOWN
     from gpusewer.report.comparison import compare
-    from gpusewer.report.headline import interruption, outcome
+    from gpusewer.report.headline import outcome
 
     problem, s, units = result.problem, result._audit._survey, SHOWN[result.problem.units]
 
@@ -119,9 +143,6 @@ def _summarise(result: Result) -> None:
         ends = dict.fromkeys(map(units[quantity].show, (low, high)))
         return label, f"{' to '.join(ends)} {units[quantity].label}"
 
-    if cut_short := interruption(result.stopped):
-        say(cut_short)
-    say(problem.name)
     say(outcome(result._audit, result.gap))
     if comparison := compare(problem):
         say(comparison.sentence(result.cost))
@@ -136,6 +157,9 @@ def _summarise(result: Result) -> None:
     ]
     say_table(rows, 2)
     say_findings(result._audit)
+
+
+def _say_search(result: Any, cut_short: str) -> None:
     effort = f", seed {result.seed}: {result.evaluations:,} evaluations" if result.evaluations else ""
     ending = f"; stopped by: {result.stopped}" if result.stopped and not cut_short else ""
     say(f"Method {result.method} on {result.backend}{effort} in {result.seconds:.2f} s{ending}.")
@@ -143,8 +167,6 @@ def _summarise(result: Result) -> None:
         runs, valid = result._summary()["runs"], sum(cost is not None for cost in result.runs)
         say(
             f"{len(result.runs)} runs, {valid} valid: "
-            + ", ".join(f"{name} {runs[name]:,.0f}" for name in ("best", "mean", "worst", "spread"))
+            + ", ".join(f"{name} {runs[name]:,.0f}" for name in ("best", "mean", "worst", "spread") if name in runs)
             + "."
         )
-    if result.alternatives:
-        say("Layouts: " + "; ".join(f"{cost:,.0f}" for cost, _ in result.alternatives) + ".")

@@ -102,7 +102,7 @@ def share_bar() -> Iterator[Callable[[float, str], None]]:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
+def progress_bar(with_no_best: str = "no valid design yet") -> Iterator[Callable[[float, float | None], None]]:
     """Gives the function for a search's progress. Runs of the SWMM engine show in the same bar."""
     from gpusewer.swmm.progress import watching
 
@@ -114,7 +114,7 @@ def progress_bar() -> Iterator[Callable[[float, float | None], None]]:
                 task,
                 total=1,
                 completed=done,
-                description="no valid design yet" if best is None else f"best so far {best:,.0f}",
+                description=with_no_best if best is None else f"best so far {best:,.0f}",
             )
 
         def show_engine(title: str, done: float) -> None:

@@ -11,7 +11,7 @@ import typer
 import gpusewer
 from gpusewer.cli.export import ResultArgument
 from gpusewer.cli.output import Json, progress_bar, say, say_json, say_table
-from gpusewer.errors import some_of
+from gpusewer.errors import InputError, some_of
 
 _MOST_ROWS = 25
 
@@ -40,8 +40,18 @@ def verify(
     """Run the model that export writes in EPA's SWMM engine, and compare."""
     from gpusewer.export import export
     from gpusewer.export.verification import run_verification
+    from gpusewer.upgrade.either_kind import is_upgrade
 
-    audit = gpusewer.load_result(result)._audit
+    loaded = gpusewer.load_result(result)
+    if is_upgrade(loaded.problem):
+        from gpusewer.cli import upgrades
+
+        if outfall_level is not None or source_model is False:
+            raise InputError(
+                "an upgrade is verified in its own storms, so --steady and --outfall-level cannot go with it"
+            )
+        upgrades.verify(loaded, report, json)  # type: ignore[arg-type]
+    audit = loaded._audit
     with progress_bar():
         found = run_verification(audit, outfall_level, source_model, whole)
     if report:

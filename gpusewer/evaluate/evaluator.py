@@ -28,6 +28,8 @@ class Evaluator:
     def __init__(
         self, problem: Problem, encoding: str | None = None, backend: str = "auto", *, threads: int | None = None
     ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError("Evaluator takes the problem of a new network; for an upgrade, use StormEvaluator")
         if problem.layout != "fixed":
             raise InputError(f"{problem.name} has a free layout; use LayoutEvaluator for it")
         self.encoding = encoding or default_encoding(problem)

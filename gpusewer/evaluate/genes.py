@@ -35,6 +35,12 @@ class Genes:
         return Genes(self.low[kept], self.high[kept], self.start[kept], self.discrete[kept])
 
 
+def discrete_genes(counts: np.ndarray) -> Genes:
+    """Each chooses one of so many options, by rounding down."""
+    low = np.zeros(len(counts))
+    return Genes(low, counts - 1 + _ALMOST_ONE, low + 0.5, np.ones(len(counts), dtype=bool))
+
+
 class GenePlaces(NamedTuple):
     """For each pipe, the genes that it reads, or NO_GENE."""
 

@@ -31,7 +31,11 @@ MAX_PROBLEM_BYTES = 2_000_000
 
 
 def load(problem: str | os.PathLike[str]) -> Problem:
-    """Reads a problem: the name of a bundled network, a problem file, or a folder that holds `problem.toml`."""
+    """Of a new network only. The public `load` also takes an upgrade."""
+    return read_problem(*read_document(problem))
+
+
+def read_document(problem: str | os.PathLike[str]) -> tuple[Path, dict[str, Any]]:
     path, bundled = Path(problem), examples()
     if isinstance(problem, str) and problem in bundled and not path.is_file():
         path = bundled[problem]
@@ -41,7 +45,11 @@ def load(problem: str | os.PathLike[str]) -> Problem:
         raise InputError(f'"{problem}" is neither a file nor a bundled network.{did_you_mean(str(problem), bundled)}')
     if path.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson"):
         raise InputError(f'{path}: this is not a problem file. Make one from it with "gpusewer init".')
-    keys = parse_keys(parse_toml(decode(read_bytes(path, MAX_PROBLEM_BYTES), path), str(path)), str(path))
+    return path, parse_toml(decode(read_bytes(path, MAX_PROBLEM_BYTES), path), str(path))
+
+
+def read_problem(path: Path, document: dict[str, Any]) -> Problem:
+    keys = parse_keys(document, str(path))
     keys.name = keys.name or path.stem
     dialect = Dialect(keys.network.encoding, keys.network.decimal, FOOT if keys.units == "us" else None)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -11,6 +11,7 @@ from gpusewer.model.problem import MAX_DIAMETERS, LayoutKind
 from gpusewer.model.units import FOOT, GALLON, INCH
 
 FORMAT = 2  # the newest; every earlier one is read too
+UPGRADE = "upgrade"  # the `kind` of a problem that has keys of its own
 KEYS_OF_FORMAT_2 = {
     "network": ("ground",),
     "rules": (
@@ -35,6 +36,9 @@ Catalogue = Annotated[list[AboveZero], Field(min_length=1, max_length=MAX_DIAMET
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+Keys = TypeVar("Keys", bound=Section)
 
 
 class NetworkKeys(Section):
@@ -153,17 +157,21 @@ _US_KEYS = {
 def parse_keys(document: dict[str, Any], source: str) -> ProblemKeys:
     require_known_format(document.get("format", 1), source)
     document = {name: in_si(name, value, source) for name, value in document.items()}
-    try:
-        keys = ProblemKeys.model_validate(document)
-    except ValidationError as error:
-        # A misspelt key also shows as a missing one; the misspelling is the cause.
-        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(f"{source}: {_describe(first)}") from None
+    keys = validated(ProblemKeys, SECTIONS, document, source)
     for section, names in KEYS_OF_FORMAT_2.items():
         given = [name for name in names if name in getattr(keys, section).model_fields_set]
         if given and keys.format < 2:
             raise InputError(f"{source}: {section}.{given[0]} needs format = 2 at the top of the file")
     return keys
+
+
+def validated(whole: type[Keys], sections: dict[str, type[Section]], document: dict[str, Any], source: str) -> Keys:
+    try:
+        return whole.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_describe(first, whole, sections)}") from None
 
 
 def require_known_format(stated: object, source: object) -> None:
@@ -191,13 +199,15 @@ def _scaled(value: Any, factor: float) -> Any:
     return round(value * factor, 12) if type(value) in (int, float) else value
 
 
-def _describe(error: Any) -> str:
-    section = error["loc"][0] if error["loc"][0] in SECTIONS and len(error["loc"]) > 1 else None
-    key = ".".join(map(str, error["loc"][: 2 if section else 1]))
+def _describe(error: Any, whole: type[Section], sections: dict[str, type[Section]]) -> str:
+    place = error["loc"]
+    section = place[0] if place[0] in sections and len(place) > 1 else None
+    is_in_a_list = len(place) > 2 and isinstance(place[1], int)
+    key = f"{place[0]}.{place[2]}" if is_in_a_list else ".".join(map(str, place[: 2 if section else 1]))
     if error["type"] == "extra_forbidden":
-        own = [*(SECTIONS[section] if section else ProblemKeys).model_fields, *_US_KEYS.get(section or "", ())]
-        word = str(error["loc"][-1])
-        homes = [name for name, keys in SECTIONS.items() if word in keys.model_fields]
+        own = [*(sections[section] if section else whole).model_fields, *_US_KEYS.get(section or "", ())]
+        word = str(place[-1])
+        homes = [name for name, keys in sections.items() if word in keys.model_fields]
         return f'"{key}" is not a known key.' + (
             f" It belongs under [{homes[0]}]." if homes else did_you_mean(word, own)
         )

@@ -23,6 +23,8 @@ class LayoutEvaluator:
     """
 
     def __init__(self, problem: Problem, backend: str = "auto", *, threads: int | None = None) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError("LayoutEvaluator takes the problem of a new network; for an upgrade, use StormEvaluator")
         if problem.layout == "fixed":
             raise InputError(f"{problem.name} has a fixed layout; use Evaluator for it")
         self._scorer = LayoutScorer(Tables(problem), open_backend(backend, threads))

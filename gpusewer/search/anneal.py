@@ -11,12 +11,11 @@ import numpy as np
 
 from gpusewer.backends.fields import Fields
 from gpusewer.errors import InputError
-from gpusewer.evaluate.plan import Plan, RowKind
 from gpusewer.model.expression import blend
 from gpusewer.search.base import AtLeastZero, Count, Positive, Share, State
 from gpusewer.search.harmony import lockstep
-from gpusewer.search.method import Groups, Method
-from gpusewer.search.population import Population
+from gpusewer.search.method import Groups, Method, Space
+from gpusewer.search.population import PopulationState
 from gpusewer.search.random import second_uniform, third_uniform, uniform
 
 _STEPS_A_GENE = 1500  # what one chain needs to settle
@@ -42,6 +41,13 @@ class Annealing(Method):
 
     file: ClassVar[str] = "shared/search/anneal.cuh"
     district_defaults: ClassVar[dict[str, Any]] = {"stages": 16, "cooling": 0.75}
+    upgrade_defaults: ClassVar[dict[str, Any]] = {
+        "district_size": 12,
+        "chains": 16,
+        "iterations": 24,
+        "stages": 8,
+        "cooling": 0.7,
+    }
 
     def settled(self, pipes: int, as_in_paper: bool = False) -> Self:
         has_own_stop = bool(self.stop_temperature or self.stop_acceptance)
@@ -66,7 +72,7 @@ class Annealing(Method):
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return lockstep(evaluations // (_STEPS_A_GENE * genes), breadth)
 
-    def temperatures(self, plan: Plan, steps: int) -> tuple[np.ndarray, int]:
+    def temperatures(self, space: Space, steps: int) -> tuple[np.ndarray, int]:
         """One for each stage, and the steps of a stage."""
         stage = np.arange(min(self.stages, steps))
         shares = {
@@ -76,12 +82,11 @@ class Annealing(Method):
             "inverse": 1 / (1 + stage),
             "logarithmic": np.log(2) / np.log(2 + stage),
         }
-        pipes = np.count_nonzero(plan.rows["kind"] < RowKind.OUTFALL)
-        start = self.temperature or _START[self.schedule] * plan.cost_scale / pipes
+        start = self.temperature or _START[self.schedule] * space.pipe_cost
         return start * shares[self.schedule], min(-(-steps // len(stage)), 2**31 - 1)
 
-    def rule(self, population: Population, steps: int) -> Fields:
-        (temperatures, hold), width = self.temperatures(population.scorer.plan, steps), population.width
+    def rule(self, population: PopulationState, steps: int) -> Fields:
+        (temperatures, hold), width = self.temperatures(population.space, steps), population.width
         return Fields(
             hold=hold,
             stages=len(temperatures),
@@ -123,8 +128,8 @@ class Annealing(Method):
         first_group["accepted"][0] = 0
         first_group["ranks"][0] = rank
 
-    def finished(self, population: Population, step: int, steps: int) -> str:
-        temperatures, hold = self.temperatures(population.scorer.plan, steps)
+    def finished(self, population: PopulationState, step: int, steps: int) -> str:
+        temperatures, hold = self.temperatures(population.space, steps)
         if temperatures[min(step // hold, len(temperatures) - 1)] < self.stop_temperature:
             return "temperature"
         if self.stop_acceptance and step >= hold:

@@ -10,7 +10,7 @@ from pydantic import Field
 from gpusewer.backends.fields import Fields
 from gpusewer.search.base import Count, Positive, Share, State
 from gpusewer.search.method import Groups, Method
-from gpusewer.search.population import Population
+from gpusewer.search.population import PopulationState
 from gpusewer.search.random import uniform
 from gpusewer.search.trails import Trails, pick_option, reinforce, summed_appeal
 
@@ -27,6 +27,13 @@ class AntColony(Trails, Method):
 
     file: ClassVar[str] = "shared/search/ants.cuh"
     district_defaults: ClassVar[dict[str, Any]] = {"ants": 64, "iterations": 192, "options": 9, "persistence": 0.85}
+    upgrade_defaults: ClassVar[dict[str, Any]] = {
+        "district_size": 12,
+        "ants": 32,
+        "iterations": 12,
+        "stages": 1,
+        "first_trail": 0.1,
+    }
 
     @property
     def structure(self) -> str:
@@ -43,13 +50,11 @@ class AntColony(Trails, Method):
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return min(max(evaluations // (self.ants * self.iterations), 1), 8 * breadth), self.ants
 
-    def rule(self, population: Population, steps: int) -> Fields:
-        genes, stride = population.scorer.plan.genes, population.gene_stride
+    def rule(self, population: PopulationState, steps: int) -> Fields:
+        genes, stride = population.space.genes, population.gene_stride
         counts = np.where(genes.discrete, np.ceil(genes.high - genes.low), self.options)
         stages = 1 if genes.discrete.any() and not self.districts else self.stages
-        decisions = (
-            len(genes) * min(self.district_size / len(population.scorer.plan), 1) if self.districts else len(genes)
-        )
+        decisions = len(genes) * min(self.district_size / population.space.parts, 1) if self.districts else len(genes)
         most = int(counts.max())
         return Fields(
             rates=self.rates,

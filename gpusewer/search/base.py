@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gpusewer.errors import InputError, did_you_mean
-from gpusewer.model.design import Design
 
 State = dict[str, np.ndarray]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -73,8 +72,8 @@ class Search(Protocol):
     def finished(self) -> str:
         """The method's own reason to stop, or nothing."""
 
-    def designs(self) -> Iterable[Design]:
-        """The best ones, not yet audited."""
+    def designs(self) -> Iterable[Any]:
+        """The best ones, not yet audited: each a `Design`, or an `Upgrade`."""
 
     def save(self) -> State: ...
 

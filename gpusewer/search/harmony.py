@@ -15,7 +15,7 @@ from gpusewer.backends.fields import Fields
 from gpusewer.model.expression import blend
 from gpusewer.search.base import Count, Share, State
 from gpusewer.search.method import Groups, Method
-from gpusewer.search.population import Population
+from gpusewer.search.population import PopulationState
 from gpusewer.search.random import second_uniform, third_uniform, uniform
 
 _SEARCHES_A_GROUP = 32
@@ -35,6 +35,12 @@ class HarmonySearch(Method):
 
     file: ClassVar[str] = "shared/search/harmony.cuh"
     district_defaults: ClassVar[dict[str, Any]] = {"memory_size": 8, "memory_rate": 0.9}
+    upgrade_defaults: ClassVar[dict[str, Any]] = {
+        "district_size": 12,
+        "harmonies": 32,
+        "iterations": 12,
+        "memory_size": 4,
+    }
     trial_settings: ClassVar[dict[str, Any]] = {"memory_size": 2}
 
     @property
@@ -56,7 +62,7 @@ class HarmonySearch(Method):
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return lockstep(evaluations // (_STEPS_A_GENE * genes), breadth)
 
-    def rule(self, population: Population, steps: int) -> Fields:
+    def rule(self, population: PopulationState, steps: int) -> Fields:
         rows, genes, width = self.memory_size, population.gene_stride, population.width
         rates = Fields(rows=rows, memory_rate=self.memory_rate, pitch_rate=self.pitch_rate, fret_width=self.fret_width)
         if not self.districts:

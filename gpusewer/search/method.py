@@ -4,17 +4,33 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from gpusewer.backends.fields import Fields
+from gpusewer.evaluate.genes import Genes
+from gpusewer.evaluate.plan import Plan, RowKind
 from gpusewer.search.base import Parameters, Positive, State
 from gpusewer.search.random import draw
 
 if TYPE_CHECKING:
-    from gpusewer.search.population import Population
+    from gpusewer.search.population import PopulationState
+
+
+class Space(NamedTuple):
+    """What a method needs to know of the problem."""
+
+    genes: Genes
+    parts: int  # of which a district has about `district_size`
+    cost_scale: float  # roughly what a design costs
+    pipe_cost: float  # and one of its pipes
+
+    @classmethod
+    def of(cls, plan: Plan) -> Space:
+        pipes = np.count_nonzero(plan.rows["kind"] < RowKind.OUTFALL)
+        return cls(plan.genes, len(plan), plan.cost_scale, plan.cost_scale / pipes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +85,20 @@ class Method(Parameters, ABC):
 
     file: ClassVar[str]  # in cuda_kernels
     district_defaults: ClassVar[dict[str, Any]]
+    upgrade_defaults: ClassVar[dict[str, Any]]  # where each candidate takes a storm, and so few can be tried
     trial_settings: ClassVar[dict[str, Any]] = {}  # with which three steps use all of the kernel's code
 
     def settled(self, pipes: int, as_in_paper: bool = False) -> Self:
         districts = pipes > self.district_size and not as_in_paper if self.districts is None else self.districts
         unset = {name: value for name, value in self.district_defaults.items() if name not in self.model_fields_set}
         return self.model_copy(update={"districts": districts, **(unset if districts else {})})
+
+    def settled_for_upgrade(self, genes: int) -> Self:
+        """Without districts, one holds every gene."""
+        defaults = self.district_defaults | self.upgrade_defaults
+        unset = {name: value for name, value in defaults.items() if name not in self.model_fields_set}
+        whole = {"district_size": genes} if self.districts is False else {}
+        return self.model_copy(update=unset | whole | {"districts": True})
 
     @property
     @abstractmethod
@@ -101,7 +125,7 @@ class Method(Parameters, ABC):
         """On the whole network, the usual number of groups for this budget and the most candidates in one."""
 
     @abstractmethod
-    def rule(self, population: Population, steps: int) -> Fields:
+    def rule(self, population: PopulationState, steps: int) -> Fields:
         """The settings and the state, with a schedule for this many steps."""
 
     @abstractmethod
@@ -114,5 +138,5 @@ class Method(Parameters, ABC):
         """Lets a candidate from another island into the first group, whose elite it already is."""
         return
 
-    def finished(self, population: Population, step: int, steps: int) -> str:
+    def finished(self, population: PopulationState, step: int, steps: int) -> str:
         return ""

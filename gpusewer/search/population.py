@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusewer.backends.base import VECTOR, Array, Call, Kernel, whole_multiple
+from gpusewer.backends.base import VECTOR, Array, Backend, Call, Kernel, whole_multiple
 from gpusewer.backends.cuda import block_of
 from gpusewer.backends.fields import Fields
 from gpusewer.backends.program import Program, constants, include
@@ -14,7 +14,7 @@ from gpusewer.errors import InputError
 from gpusewer.evaluate.district_twin import DistrictWalk
 from gpusewer.evaluate.plan import Plan
 from gpusewer.evaluate.scorer import Scorer
-from gpusewer.search.method import Groups, Method
+from gpusewer.search.method import Groups, Method, Space
 from gpusewer.search.random import kernel_seed
 
 MAX_BYTES = 8 << 30
@@ -45,19 +45,28 @@ def search_program(plan: Plan, method: Method) -> Program:
     )
 
 
-class Population:
+class PopulationState:
     """`genes` is (groups, genes, width). Only the first `live` of each group count; the rest fill a vector."""
 
-    def __init__(self, scorer: Scorer, method: Method, seed: int, groups: int, live: int, gene_stride: int) -> None:
-        self.scorer, self.backend, self.method = scorer, scorer.backend, method
+    def __init__(
+        self,
+        space: Space,
+        backend: Backend,
+        program: Program,
+        method: Method,
+        seed: int,
+        groups: int,
+        live: int,
+        gene_stride: int,
+    ) -> None:
+        self.space, self.backend, self.program, self.method = space, backend, program, method
         self.groups, self.live, self.width, self.gene_stride = groups, live, whole_multiple(live, VECTOR), gene_stride
         self.arrays: dict[str, Array] = {}
-        self.kernel = Kernel(search_program(scorer.plan, method), "search", "SearchArguments", self._twin)
         self.fields = Fields(
             seed=kernel_seed(seed),
             width=self.width,
             live=live,
-            penalty=method.penalty or _RANK_BY_VIOLATION * scorer.plan.cost_scale,
+            penalty=method.penalty or _RANK_BY_VIOLATION * space.cost_scale,
             genes=self.array("genes", (gene_stride, self.width)),
             cost=self.array("cost", (self.width,), dtype=np.float64),
             violation=self.array("violation", (self.width,)),
@@ -74,6 +83,15 @@ class Population:
         if name not in self.arrays:
             self.arrays[name] = self.backend.full((self.groups, *shape), fill, dtype)
         return self.arrays[name]
+
+
+class Population(PopulationState):
+    """Of a fixed layout, with the kernel that proposes, scores and judges."""
+
+    def __init__(self, scorer: Scorer, method: Method, seed: int, groups: int, live: int, gene_stride: int) -> None:
+        program = search_program(scorer.plan, method)
+        super().__init__(Space.of(scorer.plan), scorer.backend, program, method, seed, groups, live, gene_stride)
+        self.scorer, self.kernel = scorer, Kernel(program, "search", "SearchArguments", self._twin)
 
     def call(
         self,
@@ -115,7 +133,7 @@ class Population:
         else:
             side_by_side = population.genes.swapaxes(0, 1).reshape(self.gene_stride, -1)
             self.scorer.sweep.score(side_by_side, population.cost.reshape(-1), population.violation.reshape(-1))
-        _keep_best(groups)
+        keep_best(groups)
         self.method.judge(given.rule, groups)
 
 
@@ -124,7 +142,7 @@ def best_of(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
     return np.where(violation == violation.min(axis=-1, keepdims=True), cost, np.inf).argmin(axis=-1)  # type: ignore[no-any-return]
 
 
-def _keep_best(groups: Groups) -> None:
+def keep_best(groups: Groups) -> None:
     population = groups.all
     population.winner[:] = best_of(population.cost[:, : population.live], population.violation[:, : population.live])
     winners = np.arange(len(population.winner)), population.winner

@@ -13,7 +13,7 @@ from gpusewer.backends.fields import Fields
 from gpusewer.model.expression import blend
 from gpusewer.search.base import AtLeastZero, Count, Positive, Share
 from gpusewer.search.method import Groups, Method
-from gpusewer.search.population import Population
+from gpusewer.search.population import PopulationState
 from gpusewer.search.random import second_uniform, third_uniform, uniform
 
 
@@ -30,6 +30,7 @@ class ParticleSwarm(Method):
 
     file: ClassVar[str] = "shared/search/swarm.cuh"
     district_defaults: ClassVar[dict[str, Any]] = {"swarm_size": 64, "iterations": 24, "scatter": 0.3}
+    upgrade_defaults: ClassVar[dict[str, Any]] = {"district_size": 12, "swarm_size": 32, "iterations": 6, "flights": 2}
 
     @property
     def structure(self) -> str:
@@ -46,11 +47,11 @@ class ParticleSwarm(Method):
     def shape(self, genes: int, evaluations: int, breadth: int) -> tuple[int, int]:
         return min(max(evaluations // (self.swarm_size * self.iterations), 1), 8 * breadth), self.swarm_size
 
-    def rule(self, population: Population, steps: int) -> Fields:
+    def rule(self, population: PopulationState, steps: int) -> Fields:
         cycle, genes, width = max(2, min(self.iterations, steps)), population.gene_stride, population.width
         pulls = np.linspace(self.first_pull, self.last_pull, cycle)
         inertia = np.linspace(self.first_inertia, self.last_inertia, cycle)
-        schedule = population.kernel.program.table("Pulls", cycle, inertia=inertia, own=pulls, leader=pulls)
+        schedule = population.program.table("Pulls", cycle, inertia=inertia, own=pulls, leader=pulls)
         return Fields(
             cycle=cycle,
             schedule=population.backend.upload(schedule),

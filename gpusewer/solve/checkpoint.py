@@ -17,6 +17,7 @@ from gpusewer.model.network import FIXED_LAYOUT_COLUMNS
 from gpusewer.model.problem import Problem
 from gpusewer.solve.settings import Settings
 from gpusewer.solve.strand import Strand
+from gpusewer.upgrade.either_kind import is_upgrade
 
 FORMAT = 2  # a run that began in format 1 keeps the search that it had then
 _ARRAYS = ("state", "migrant")
@@ -48,6 +49,10 @@ class Progress:
 
 
 def digest(problem: Problem) -> str:
+    if is_upgrade(problem):
+        from gpusewer.upgrade import problem_file
+
+        return problem_file.digest(problem)  # type: ignore[arg-type]
     keys = problem_document(problem)
     found = hashlib.sha256(
         json.dumps([problem.layout, keys["flow"], keys["rules"], keys["cost"]], sort_keys=True).encode()

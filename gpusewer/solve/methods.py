@@ -9,9 +9,11 @@ from typing import Any
 
 from gpusewer.backends import host_backend, open_backend
 from gpusewer.backends.base import Backend
-from gpusewer.errors import InputError, choose
+from gpusewer.errors import InputError, choose, note
 from gpusewer.evaluate.evaluator import Evaluator
+from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.evaluate.scorer import default_encoding
+from gpusewer.io.schema import UPGRADE
 from gpusewer.layout.annealing import start_annealing
 from gpusewer.layout.ants import LayoutAntSearch
 from gpusewer.layout.evaluator import LayoutEvaluator
@@ -46,7 +48,12 @@ LAYOUT_METHODS: dict[str, type[Parameters]] = {
     "aco-nlp": DiameterAnts,
     "lq-pso": RankedSwarm,
 }
-_OWN = "own"  # stands for any method of the caller's, whose name may be one of ours
+UPGRADE_METHODS = ("sa", "hs", "pso", "aco")
+OWN = "own"  # stands for any method of the caller's, whose name may be one of ours
+
+
+def methods_for(problem: Problem) -> list[str]:
+    return list({"fixed": FIXED_METHODS, UPGRADE: UPGRADE_METHODS}.get(problem.layout, LAYOUT_METHODS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,7 @@ class Job:
     own_method: OwnMethod | None = None  # never goes to a worker
 
     def __reduce__(self) -> tuple[type[Job], tuple[object, ...]]:
-        return Job, (
+        return type(self), (
             self.problem,
             self.settings,
             self.backend_name,
@@ -70,6 +77,19 @@ class Job:
     def with_settings(self, **changes: Any) -> Job:
         return replace(self, settings=self.settings.model_copy(update=changes))
 
+    def check(self) -> None:
+        s, _ = self.settings, self.parameters
+        if s.budget is not None:
+            raise InputError('budget is money for an upgrade, from "gpusewer init --upgrade"; seconds limits a search')
+        if s.encoding and choose("encoding", s.encoding, ENCODINGS) != self.encoding:
+            note(f"{self.method_name} uses no encoding here, so that setting has no effect.")
+        if s.alternatives and self.problem.layout == "fixed":
+            raise InputError("alternatives are other layouts, but this problem's layout is fixed")
+        unused = [name for name in ("population", "evaluations", "seconds", "stagnation", "target") if getattr(s, name)]
+        unused += [name for name in ("runs", "islands") if getattr(s, name) > 1]
+        if self.method == "exact" and unused:
+            note(f"exact does not search, so {' and '.join(unused)} had no effect.")
+
     @property
     def method_name(self) -> str:
         """For people to read."""
@@ -78,7 +98,7 @@ class Job:
     @cached_property
     def method(self) -> str:
         if self.own_method:
-            return _OWN
+            return OWN
         own, other = (FIXED_METHODS, LAYOUT_METHODS)[:: 1 if self.problem.layout == "fixed" else -1]
         name = self.settings.method or next(iter(own))
         if name in other:
@@ -114,6 +134,10 @@ class Job:
         if self.method == "gca":
             return open_backend("numpy")
         return self.host if self.method in ("exact", "anneal-exact") else open_backend(self.backend_name, self.threads)
+
+    @cached_property
+    def works_on(self) -> str:
+        return self.backend.name
 
     @cached_property
     def tree(self) -> Tree:

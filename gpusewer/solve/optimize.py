@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpusewer.errors import InputError
 from gpusewer.model.problem import Problem
@@ -14,10 +14,14 @@ from gpusewer.solve.own_method import AskTell, OwnMethod
 from gpusewer.solve.request import Report, Request
 from gpusewer.solve.running import carry_out
 from gpusewer.solve.settings import Settings
+from gpusewer.upgrade.either_kind import is_upgrade
+
+if TYPE_CHECKING:
+    from gpusewer.upgrade.problem import UpgradeProblem
 
 
 def optimize(
-    problem: Problem,
+    problem: Problem | UpgradeProblem,
     method: str | AskTell | None = None,
     *,
     encoding: str | None = None,
@@ -42,14 +46,17 @@ def optimize(
     progress: Report | None = None,
     engine: bool = True,
     whole: bool = False,
-) -> Result:
+    budget: float | None = None,
+) -> Result | Any:
     """Finds the cheapest valid design that the method can. docs/python.md describes the arguments.
 
     `method` is a name, or an object of your own with `ask()` and `tell(population, scores)`.
-    Raises `NoDesignError`, with the reason, where it has no design.
+    Raises `NoDesignError`, with the reason, where it has no design. An upgrade gives an `UpgradeResult`.
     """
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Problem) and not is_upgrade(problem):
         raise InputError("optimize takes a problem; get one from gpusewer.load")
+    if is_upgrade(problem) and not engine:
+        raise InputError("an upgrade is judged by the engine, so that cannot be left out")
     settings = Settings.of(
         method=method if isinstance(method, str) else None,
         encoding=encoding,
@@ -63,6 +70,7 @@ def optimize(
         islands=islands,
         alternatives=alternatives,
         round_mm=round_mm,
+        budget=budget,
         parameters=parameters or None,
     )
     request = Request(
@@ -80,4 +88,4 @@ def optimize(
         whole_simulation=whole,
     )
     request.check()
-    return carry_out(request, problem)
+    return carry_out(request, problem)  # type: ignore[arg-type]

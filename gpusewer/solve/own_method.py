@@ -13,16 +13,13 @@ import numpy as np
 from gpusewer.backends.base import Array
 from gpusewer.backends.device_arrays import as_cupy, as_host_array, on_device
 from gpusewer.errors import InputError, note
-from gpusewer.evaluate.evaluator import Evaluator
 from gpusewer.evaluate.populations import Scores, require_population
-from gpusewer.layout.evaluator import LayoutEvaluator
-from gpusewer.model.design import Design
 from gpusewer.search.base import Budget, State
 
 DEFAULT_EVALUATIONS = 100_000
 _SPARE_FINALISTS = 7  # for when the best in float32 fails the audit in float64
 _ARGUMENTS = {"ask": (), "tell": ("population", "scores"), "start": ("evaluator", "seed")}
-AnyEvaluator = Evaluator | LayoutEvaluator
+AnyEvaluator = Any  # an Evaluator, a LayoutEvaluator or a StormEvaluator
 
 
 class AskTell(Protocol):
@@ -150,7 +147,7 @@ class OwnSearch:
     def finished(self) -> str:
         return "method" if self._has_ended else ""
 
-    def designs(self) -> Iterator[Design]:
+    def designs(self) -> Iterator[Any]:
         return map(self.evaluator.decode, self.finalists)
 
     def outcome(self) -> State:

@@ -13,6 +13,7 @@ from gpusewer.model.problem import Problem
 from gpusewer.solve.methods import Job
 from gpusewer.solve.own_method import OwnMethod
 from gpusewer.solve.settings import Settings
+from gpusewer.upgrade.either_kind import is_upgrade
 
 Report = Callable[[float, float | None], None]  # takes the share done, and the best cost so far
 
@@ -35,7 +36,10 @@ class Request:
     whole_simulation: bool = False
 
     def job(self, problem: Problem, settings: Settings | None = None) -> Job:
-        return Job(problem, settings or self.settings, self.backend, self.threads, self.own_method)
+        kind = Job
+        if is_upgrade(problem):
+            from gpusewer.solve.upgrading import UpgradeJob as kind
+        return kind(problem, settings or self.settings, self.backend, self.threads, self.own_method)
 
     def what_to_lower(self, problem: Problem) -> str:
         """Where memory runs out."""

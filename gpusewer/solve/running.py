@@ -6,11 +6,11 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gpusewer.errors import InputError, NoDesignError, advice_on_memory, choose, note
-from gpusewer.evaluate.genes import ENCODINGS
+from gpusewer.errors import InputError, NoDesignError, advice_on_memory
 from gpusewer.io.atomic import require_writable
 from gpusewer.layout.downhill import downhill_layout
 from gpusewer.layout.graph import Graph
@@ -29,11 +29,14 @@ from gpusewer.solve.request import Request
 from gpusewer.solve.rounds import Conductor
 from gpusewer.solve.settings import Settings
 from gpusewer.solve.strand import Strand
+from gpusewer.upgrade.either_kind import is_upgrade
 
 
-def carry_out(request: Request, problem: Problem) -> Result:
+def carry_out(request: Request, problem: Problem) -> Result | Any:
     started = time.perf_counter()
     with advice_on_memory(request.what_to_lower(problem)):
+        if is_upgrade(problem):
+            return _upgrade(request, problem, started)
         problem = _with_first_waivers(request.job(problem), bool(request.resume))
         stored = _stored_progress(request.resume, request.settings, problem) if request.resume else None
         job = settled(request.job(problem, stored.settings if stored else None))
@@ -42,6 +45,16 @@ def carry_out(request: Request, problem: Problem) -> Result:
         else:
             job, result = _search(request, job, stored, started)
         return in_the_engine(job, result, request.engine, request.whole_simulation)
+
+
+def _upgrade(request: Request, problem: Any, started: float) -> Any:
+    from gpusewer.solve.upgrading import result_of_upgrade
+    from gpusewer.upgrade.limits import require_searchable
+
+    require_searchable(problem.bundle.file)
+    stored = _stored_progress(request.resume, request.settings, problem) if request.resume else None
+    job = settled(request.job(problem, stored.settings if stored else None))
+    return result_of_upgrade(*_conduct(request, job, stored), started)  # type: ignore[arg-type]
 
 
 def _with_first_waivers(job: Job, resumes: bool) -> Problem:
@@ -69,15 +82,7 @@ def settled(job: Job) -> Job:
     job = job.with_settings(method=job.method)
     if job.own_method and not (s.evaluations or s.seconds or s.stagnation):
         job = job.with_settings(evaluations=DEFAULT_EVALUATIONS)
-    _ = job.parameters
-    if s.encoding and choose("encoding", s.encoding, ENCODINGS) != job.encoding:
-        note(f"{job.method_name} uses no encoding here, so that setting has no effect.")
-    if s.alternatives and job.problem.layout == "fixed":
-        raise InputError("alternatives are other layouts, but this problem's layout is fixed")
-    unused = [name for name in ("population", "evaluations", "seconds", "stagnation", "target") if getattr(s, name)]
-    unused += [name for name in ("runs", "islands") if getattr(s, name) > 1]
-    if job.method == "exact" and unused:
-        note(f"exact does not search, so {' and '.join(unused)} had no effect.")
+    job.check()
     return job
 
 
@@ -94,16 +99,22 @@ def _exact(job: Job, started: float) -> Result:
 
 def _search(request: Request, job: Job, stored: Progress | None, started: float) -> tuple[Job, Result]:
     bound = _bound_before_search(job)
+    job, strands, finished = _conduct(request, job, stored)
+    return job, result_of_search(job, strands, bound, finished, started)
+
+
+def _conduct(request: Request, job: Job, stored: Progress | None) -> tuple[Job, list[Strand], bool]:
+    """Gives the job as it can be concluded here, its strands, and whether they ran to their end."""
     file = _checkpoint_file(request)
     with open_cluster(request.scheduler, request.workers) as cluster:
         if not job.settings.planned_for:
-            job = job.with_settings(planned_for=cluster.backend(request.backend) if cluster else job.backend.name)
+            job = job.with_settings(planned_for=cluster.backend(request.backend) if cluster else job.works_on)
         state = stored or Progress(job.settings, _strands(job.settings, cluster.workers if cluster else 1))
         remote = replace(job, threads=request.threads or cluster.threads) if cluster else job
         finished = Conductor(remote, state, cluster, request.report, file, request.checkpoint_seconds).run()
     if cluster:  # the winners are only decoded here, which needs no GPU
         job = replace(job, backend_name=job.host.name)
-    return job, result_of_search(job, state.strands, bound, finished, started)
+    return job, state.strands, finished
 
 
 def _bound_before_search(job: Job) -> float | None:

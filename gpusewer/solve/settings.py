@@ -24,6 +24,7 @@ class Settings(Parameters):
     islands: Annotated[int, Field(ge=1, le=10_000)] = 1
     alternatives: Annotated[int, Field(ge=1, le=1000)] | None = None
     round_mm: Annotated[float, Field(ge=0.01, le=1000)] | None = None
+    budget: Annotated[float, Field(ge=0)] | None = None  # money, for an upgrade
     parameters: dict[str, Any] = Field(default_factory=dict)
     planned_for: str = ""
     format: int = 2  # of the checkpoint that the run began in

@@ -59,7 +59,7 @@ def advance(
     if migrant is not None and len(migrant):
         search.adopt(migrant)
     started = time.perf_counter() - strand.seconds
-    strand = replace(strand, backends=tuple(sorted({*strand.backends, job.backend.name})))
+    strand = replace(strand, backends=tuple(sorted({*strand.backends, job.works_on})))
 
     while not strand.stopped and strand.done < until:
         patience = strand.last_gain + s.stagnation if s.stagnation else 2**62

@@ -68,10 +68,12 @@ class _Plan:
         except InterruptedSearchError:
             raise KeyboardInterrupt from None
         except NoDesignError:
+            result = None
+        if result and result.stopped == INTERRUPTED:
+            raise KeyboardInterrupt
+        if not result or not result.feasible:
             seconds = time.perf_counter() - started
             return Run(network, method, seed, math.inf, math.nan, math.nan, seconds, "no valid design", ())
-        if result.stopped == INTERRUPTED:
-            raise KeyboardInterrupt
         gains = [Gain(count, reached_at[cost], cost) for count, cost in result.history if cost in reached_at]
         end = Gain(result.evaluations, time.perf_counter() - started, result.cost)
         bound = math.nan if result.lower_bound is None else result.lower_bound

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusewer.errors import InputError, choose
-from gpusewer.io.problem_file import load
 from gpusewer.model.problem import Problem
 from gpusewer.solve.own_method import OwnMethod, name_of
 from gpusewer.solve.settings import Settings
+from gpusewer.upgrade.either_kind import is_upgrade, load
 
 METHOD_SETTINGS = ("encoding", "population", "islands")  # those of `optimize` that leave the budget equal
 
@@ -39,9 +39,13 @@ def by_name(given: Any, kind: str, name: Callable[[Any], str]) -> dict[str, Any]
     return named
 
 
+def _is_problem(network: Any) -> bool:
+    return isinstance(network, Problem) or is_upgrade(network)
+
+
 def _network_name(network: Any) -> str:
-    if isinstance(network, Problem):
-        return network.name
+    if _is_problem(network):
+        return str(network.name)
     if not isinstance(network, str | os.PathLike):
         raise InputError(f"a network is a problem, its file or a bundled name, not {type(network).__name__}")
     return str(os.fspath(network))
@@ -49,7 +53,7 @@ def _network_name(network: Any) -> str:
 
 def networks_by_name(given: Any) -> dict[str, Problem]:
     named = by_name(given, "network", _network_name)
-    return {label: each if isinstance(each, Problem) else load(_network_name(each)) for label, each in named.items()}
+    return {label: each if _is_problem(each) else load(_network_name(each)) for label, each in named.items()}
 
 
 def _method_name(method: Any) -> str:

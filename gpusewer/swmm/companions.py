@@ -50,9 +50,9 @@ class Bundle:
         return cls(file, {_packed_name(name): read_bytes(folder / name) for name in found})
 
     @classmethod
-    def attached(cls, attachments: dict[str, bytes]) -> Bundle:
+    def attached(cls, attachments: dict[str, bytes], source: str = "the source model") -> Bundle:
         """Only files that the model names are taken from the archive."""
-        file = InputFile(attachments["swmm"], "the source model")
+        file = InputFile(attachments["swmm"], source)
         if "swmm_files" not in attachments:
             return cls(file)
         wanted = set(map(_packed_name, _named(file)))

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from gpusewer.errors import EngineError, require_extra, some_of
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.model import Model
@@ -44,11 +46,13 @@ class Events:
 class Order:
     """How to run a model."""
 
-    title: str
+    title: str  # under which its progress is shown, if there is one
     events: Events | None = None
     watched: tuple[str, ...] = ()  # keys of the nodes whose level is sampled
     sample_seconds: float | None = None
     until_steady: bool = False
+    stop_second: float | None = None
+    notes_loads: bool = False  # at every node, with each sample
 
 
 def require_engine() -> None:
@@ -81,7 +85,9 @@ def started(bundle: Bundle, order: Order) -> Iterator[Callable[[], Run]]:
                 if process.wait():
                     reason = _errors(model.file, workshop, real_names) or last_words or "it crashed"
                     raise EngineError(f"the SWMM engine cannot run {model.file.source}: {reason}")
-                return Run.of(model, json.loads((workshop / "results.json").read_text()))
+                return Run.of(
+                    model, json.loads((workshop / "results.json").read_text()), np.fromfile(workshop / "loads.bin", "f")
+                )
 
             try:
                 yield finish
@@ -97,8 +103,10 @@ def _request(model: Model, order: Order) -> dict[str, object]:
         "watched": [engine_name(model, model.nodes[key].row) for key in order.watched],
         "samples": _SAMPLES,
         "sample_seconds": sample_seconds,
-        "stop_second": order.events.periods[-1][1] if order.events else None,
+        "stop_second": order.events.periods[-1][1] if order.events else order.stop_second,
+        "has_events": bool(order.events),
         "until_steady": order.until_steady,
+        "notes_loads": order.notes_loads,
     }
 
 

@@ -1,4 +1,4 @@
-"""Runs model.inp in the working folder as request.json says, prints its progress, and writes results.json.
+"""Runs model.inp in the working folder as request.json says, prints its progress, and writes results.json and loads.bin.
 
 Values are in the model's own units. Names are given as hex, whatever their encoding. It imports nothing of gpusewer,
 so that it starts quickly.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import signal
+from array import array
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from swmm.toolkit import solver
 
 # The toolkit's codes. To import its enums takes as long as to run a small model.
 NODE, LINK = 2, 3
-NODE_HEAD = 6
+NODE_HEAD, NODE_LOAD = 6, 7
 LINK_FLOW, LINK_DEPTH = 0, 1
 ROUTE_STEP = 0
 START_DATE, END_DATE = 0, 1
@@ -41,12 +42,14 @@ def _moment(which: int) -> datetime:
 class _Samples:
     """What is noted as the run goes."""
 
-    def __init__(self, watched: list[str]) -> None:
+    def __init__(self, watched: list[str], notes_loads: bool) -> None:
         index = {name: place for place, name in enumerate(_names(NODE))}
         self.nodes = {name: index[name] for name in watched}
         self.levels: dict[str, list[float]] = {name: [] for name in watched}
         self.seconds: list[float] = []
         self.volume_in: list[float] = []
+        self.loads = array("f")  # of every node, sample by sample
+        self._loaded = range(len(index) if notes_loads else 0)
         self._flows: list[float] = []
         self._calm = 0
         self.mean_step = float("inf")  # s
@@ -55,6 +58,7 @@ class _Samples:
         self.seconds.append(seconds)
         for name, index in self.nodes.items():
             self.levels[name].append(solver.node_get_result(index, NODE_HEAD))
+        self.loads.extend([solver.node_get_result(index, NODE_LOAD) for index in self._loaded])
         totals = solver.system_get_routing_totals()
         self.volume_in.append(totals.dwInflow + totals.wwInflow + totals.gwInflow + totals.iiInflow + totals.exInflow)
 
@@ -71,7 +75,7 @@ class _Samples:
 
 def _simulate(request: dict[str, Any], duration: float) -> _Samples:
     """Step by step: a stride would cut steps short, and so give other numbers than the user's own run."""
-    samples, shown, next_sample = _Samples(request["watched"]), 0.0, 0.0
+    samples, shown, next_sample = _Samples(request["watched"], request["notes_loads"]), 0.0, 0.0
     end = request["stop_second"] or duration
     interval = request["sample_seconds"] or end / request["samples"]
     steps = 0
@@ -101,6 +105,7 @@ def _node(index: int, start: datetime) -> dict[str, Any]:
         "overflow": stats.maxOverflow,
         "overflow_second": (stats.maxOverflowDate - start_day) * DAY,
         "load": stats.maxLatFlow,
+        "inflow": stats.maxInflow,
         "inflow_second": (stats.maxInflowDate - start_day) * DAY,
     }
 
@@ -123,7 +128,7 @@ def main() -> None:
         solver.swmm_open("model.inp", "model.rpt", "model.out")
         start = _moment(START_DATE)
         # Between events the engine only leaps ahead while it saves results.
-        solver.swmm_start(1 if request["stop_second"] else 0)
+        solver.swmm_start(int(request["has_events"]))
         samples = _simulate(request, (_moment(END_DATE) - start).total_seconds())
         results = {
             "start": start.isoformat(),
@@ -136,6 +141,7 @@ def main() -> None:
         }
         solver.swmm_end()
         results["continuity"] = solver.swmm_get_mass_balance()[1]
+        Path("loads.bin").write_bytes(samples.loads)
         Path("results.json").write_text(json.dumps(results))
     finally:
         solver.swmm_close()

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Events, Order, run_model
+from gpusewer.swmm.loads_only import loads_only
 from gpusewer.swmm.model import LEVEL_TOKENS, Model
+from gpusewer.swmm.options import routing_step, simulated_days
 from gpusewer.swmm.run import Run
 from gpusewer.swmm.storage import ponds_and_tanks
-from gpusewer.swmm.text import InputFile, quoted
 
 LONG_DAYS = 14  # a shorter simulation is run whole
 MOST_WHOLE_WORK = 5e7  # links × routing steps
-_DEFAULT_STEP = "20"  # s; the engine's
 _HOUR = 3600.0
 _PULSE_STEP = 60.0  # s; a shorter load can be missed
 _SCAN_STEP = 300.0  # s
@@ -28,33 +26,20 @@ _MOST_LOCAL_PEAKS = 8
 _LEAD, _TAIL = 6 * _HOUR, 6 * _HOUR  # routed before and after a spell
 _TIDE = 13 * _HOUR
 _MOST_SHARE = 0.5  # of the simulation; beyond it there is little to save
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_DEFAULT_DATE = "1/1/2004"  # the engine's
 
 Period = tuple[float, float]  # s from the start
 
 
-def _date(text: str) -> date:
-    month, day, year = re.split(r"[/-]", text)
-    return date(int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1, int(day))
-
-
-def _days(file: InputFile) -> int:
-    try:
-        start, end = (_date(file.option(name, _DEFAULT_DATE)) for name in ("START_DATE", "END_DATE"))
-    except ValueError:  # the engine will say what is wrong
-        return 0
-    return (end - start).days
-
-
 def governing_events(bundle: Bundle) -> Events | None:
     """None where the model is run whole, as it is if it names events of its own."""
-    if _days(bundle.file) < LONG_DAYS or bundle.file.sections["EVENT"]:
+    if simulated_days(bundle.file) < LONG_DAYS or bundle.file.sections["EVENT"]:
         return None
     model = Model(bundle.file.reread())
     outfalls = tuple(key for key, node in model.nodes.items() if node.has_stage)
     order = Order("finding the events that govern", watched=outfalls, sample_seconds=_SCAN_STEP)
-    scan = run_model(replace(bundle, file=_loads_only(model)), order)
+    file = loads_only(model, _PULSE_STEP)
+    file.set_option("WET_STEP", "00:05:00")
+    scan = run_model(replace(bundle, file=file), order)
     spells = [
         *_wettest(scan, _SPELLS + _POND_SPELLS * bool(ponds_and_tanks(Model(bundle.file)))),
         *_against_high_water(scan),
@@ -69,37 +54,8 @@ def governing_events(bundle: Bundle) -> Events | None:
 def is_quick_to_run_whole(bundle: Bundle) -> bool:
     """In about a minute. The events can miss a pond that fills over weeks, so they only stand in where it takes longer."""
     file = bundle.file
-    try:
-        parts = [float(part) for part in file.option("ROUTING_STEP", _DEFAULT_STEP).split(":")]
-    except ValueError:
-        return False
-    step = sum(part * unit for part, unit in zip(parts, (_HOUR, 60, 1), strict=False)) if len(parts) > 1 else parts[0]
     links = sum(len(file.sections[section]) for section in LEVEL_TOKENS)
-    return links * _days(file) * 24 * _HOUR <= MOST_WHOLE_WORK * step
-
-
-def _loads_only(model: Model) -> InputFile:
-    """Every node becomes an outfall, so there is nothing to route and the step can be long."""
-    file = model.file
-    for section in (*LEVEL_TOKENS, "XSECT", "LOSS", "INLET_USAGE", "CONTROL", "TAG"):
-        file.drop(*file.sections[section])
-    file.drop(*(row for row in file.sections["FILE"] if row.word(1) == "HOTSTART"))
-    for count, node in enumerate(model.nodes.values()):
-        name = quoted(node.row.tokens[0])
-        if node.kind != "OUTFALL":
-            file.drop(node.row)
-            file.add("OUTFALL", "OUTFALLS", f"{name} {node.row.tokens[1]} FREE")
-            continue
-        # The engine only works out an outfall's level through its link. This one is too high to get wet.
-        probe = f"gpusewer.probe.{count}"
-        file.add("JUNC", "JUNCTIONS", f"{probe} {model.length_text(node.invert + 100)} 1")
-        file.add("CONDUIT", "CONDUITS", f"{probe} {probe} {name} 10000 0.013 0 0")
-        file.add("XSECT", "XSECTIONS", f"{probe} CIRCULAR 1 0 0 0")
-    options = {"LINK_OFFSETS": "DEPTH", "FLOW_ROUTING": "DYNWAVE", "VARIABLE_STEP": "0", "SKIP_STEADY_STATE": "NO"}
-    options |= {"ROUTING_STEP": f"{_PULSE_STEP:g}", "WET_STEP": "00:05:00", "REPORT_STEP": "01:00:00"}
-    for option, value in options.items():
-        file.set_option(option, value)
-    return file
+    return links * simulated_days(file) * 24 * _HOUR <= MOST_WHOLE_WORK * routing_step(file)
 
 
 def _volumes(scan: Run, spell: float) -> np.ndarray:

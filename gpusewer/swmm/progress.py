@@ -20,5 +20,5 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 
 def tell_progress(title: str, done: float) -> None:
-    if watcher := _watcher.get():
+    if title and (watcher := _watcher.get()):
         watcher(title, done)

@@ -24,7 +24,8 @@ class NodeOutcome:
     peak_overflow: float  # m³/s
     overflow_second: float  # of that peak, from the start
     peak_load: float  # m³/s that did not come through a link
-    inflow_second: float  # of its greatest inflow
+    peak_inflow: float  # m³/s in all
+    inflow_second: float  # of that peak
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Run:
     seconds: np.ndarray  # of each sample
     levels: dict[str, np.ndarray]  # m, at each sample, of the nodes that were watched
     volume_in: np.ndarray  # m³ of all loads, up to each sample
+    loads: dict[str, np.ndarray]  # m³/s at each sample, of the nodes that have any, if they were noted
 
     @property
     def is_finite(self) -> bool:
@@ -68,7 +70,7 @@ class Run:
         return self.is_finite and abs(self.continuity_percent) <= MOST_CONTINUITY_PERCENT
 
     @classmethod
-    def of(cls, model: Model, results: dict[str, Any]) -> Run:
+    def of(cls, model: Model, results: dict[str, Any], loads: np.ndarray) -> Run:
         metres, flow = model.length_unit, model.flow_unit
 
         def node_outcome(node: Node) -> NodeOutcome:
@@ -82,6 +84,7 @@ class Run:
                 peak_overflow=given["overflow"] * flow,
                 overflow_second=given["overflow_second"],
                 peak_load=given["load"] * flow,
+                peak_inflow=given["inflow"] * flow,
                 inflow_second=given["inflow_second"],
             )
 
@@ -96,6 +99,7 @@ class Run:
             )
 
         key_of = {engine_name(model, node.row): key for key, node in model.nodes.items()}
+        by_node = zip(results["nodes"], loads.reshape(-1, len(results["nodes"])).T, strict=True)
         return cls(
             nodes={key: node_outcome(node) for key, node in model.nodes.items()},
             links={key: link_outcome(link.row) for key, link in model.links.items()},
@@ -105,4 +109,5 @@ class Run:
             seconds=np.array(results["seconds"]),
             levels={key_of[name]: np.array(levels) * metres for name, levels in results["levels"].items()},
             volume_in=np.array(results["volume_in"]) * metres**3,
+            loads={key_of[name]: flows * flow for name, flows in by_node if flows.any()},
         )

@@ -20,7 +20,7 @@ _SECTIONS = (
     *("JUNC", "OUTFALL", "STORAGE", "DIVIDER"),
     *("CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET", "XSECT", "LOSS", "INLET_USAGE", "CONTROL", "CURVE"),
     *("DWF", "INFLOW", "RDII", "PATTERN", "TIMESERIES"),
-    *("SUBCATCHMENT", "RAINGAGE", "TEMPERATURE", "LID_USAGE"),
+    *("SUBCATCHMENT", "RAINGAGE", "TEMPERATURE", "LID_USAGE", "GROUNDWATER", "ADJUST"),
 )
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t\r\n\x1a]+')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -111,6 +111,9 @@ class InputFile:
     def drop(self, *rows: Row) -> None:
         for row in rows:
             self.lines[row.line] = self.newline
+
+    def comment_out(self, row: Row) -> None:
+        self.lines[row.line] = f";{self.lines[row.line]}"
 
     def set_option(self, name: str, value: str) -> None:
         given = [row for row in self.sections["OPTION"] if row.key == name]

@@ -4,6 +4,7 @@ import pytest
 import gpusewer
 from gpusewer.evaluate.genes import ENCODINGS
 from gpusewer.search.anneal import Annealing
+from gpusewer.search.method import Space
 from gpusewer.search.population import Population
 from gpusewer.search.whole import launcher
 from gpusewer.solve.methods import FIXED_METHODS
@@ -89,7 +90,7 @@ def test_each_stop_criterion(host):
 )
 def test_cooling_schedules(schedule, expected):
     method = Annealing(schedule=schedule, temperature=8, cooling=0.5, stages=4)
-    temperatures, hold = method.temperatures(gpusewer.Evaluator(MAYS, backend="numpy")._scorer.plan, 100)
+    temperatures, hold = method.temperatures(Space.of(gpusewer.Evaluator(MAYS, backend="numpy")._scorer.plan), 100)
     assert (temperatures, hold) == (pytest.approx(expected, rel=1e-4), 25)
     assert (
         gpusewer.optimize(MAYS, "sa", parameters={"schedule": schedule}, population=64, evaluations=32_000).cost

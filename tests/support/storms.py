@@ -101,3 +101,79 @@ def engine_report(path):
     continuity = float(re.search(r"Flow Routing Continuity.*?Error \(%\) \.+ +(\S+)", text, re.DOTALL)[1])
     unit = 3785.41 if "10^6 gal" in table else 1000
     return SimpleNamespace(flooded={row[0]: unit * float(row[5]) for row in rows}, continuity=continuity, text=text)
+
+
+SHAPES = (
+    "EGG 0.9 0 0 0",
+    "HORSESHOE 0.6 0 0 0",
+    "RECT_CLOSED 0.5 0.6 0 0",
+    "RECT_TRIANGULAR 0.7 0.6 0.2 0",
+    "RECT_ROUND 0.7 0.6 0.4 0",
+    "MODBASKETHANDLE 0.7 0.6 0.3 0",
+    "FILLED_CIRCULAR 0.75 0.15 0 0",
+    "CUSTOM 0.7 outline 0 0",
+    "HORIZ_ELLIPSE 0.5 0.78 0 0",
+    "ARCH 0.5 0.8 0 0",
+    "GOTHIC 0.75 0 0 0",
+    "CIRCULAR 0.375 0 0 0 2",
+    "RECT_OPEN 2 0.5 0 0",
+    "TRAPEZOIDAL 2 0.3 0.5 1",
+    "TRIANGULAR 2 2 0 0",
+    "PARABOLIC 2 1.2 0 0",
+    "POWER 2 1.2 3 0",
+)
+WEIRS = (
+    ("TRANSVERSE {} 1.8 NO 2 0", "RECT_OPEN 0.4 1.5 0 0"),
+    ("SIDEFLOW {} 1.7 YES 0 0", "RECT_OPEN 0.5 2 0 0"),
+    ("V-NOTCH {} 1.4 NO 0 0 NO", "TRIANGULAR 0.6 1.2 0 0"),
+    ("TRAPEZOIDAL {} 1.8 NO 0 1.4", "TRAPEZOIDAL 0.5 0.8 0.5 0.5"),
+)
+ORIFICES = (
+    ("SIDE 0.2 0.65 YES 0", "RECT_CLOSED 0.25 0.3 0 0"),
+    ("BOTTOM 0.3 0.6 NO 0", "CIRCULAR 0.25 0 0 0"),
+    ("SIDE 0.1 0.65 NO 0", "CIRCULAR 0.2 0 0 0"),
+)
+PUMP_CURVES = (
+    ["duty PUMP1 20 0.04", "duty 60 0.08", "duty 200 0.12"],
+    ["duty PUMP2 1 0.04", "duty 2 0.08", "duty 4 0.12"],
+    ["duty PUMP3 0 0.15", "duty 4 0.11", "duty 9 0"],
+    ["duty PUMP4 0 0", "duty 1 0.05", "duty 3 0.12"],
+)
+WELLS = ("TABULAR well", "FUNCTIONAL 8 0.5 20", "CONICAL 6 5 0.3", "PYRAMIDAL 5 4 0.2")
+
+
+def town_with_everything(seed, side=6):
+    """A storm network with every kind of element that the kernel routes. The seed chooses among their sorts."""
+    s = storm_sections(seed, side=side)
+    s["OPTIONS"] += ["END_TIME 01:30:00", "ROUTING_STEP 3", "VARIABLE_STEP 0.75", "ALLOW_PONDING YES"]
+    junctions = {row.split()[0]: row.split()[1:] for row in s["JUNCTIONS"]}
+    circles = [at for at, row in enumerate(s["XSECTIONS"]) if row.startswith("C")]
+    for count, at in enumerate(circles[3::6]):
+        s["XSECTIONS"][at] = f"{s['XSECTIONS'][at].split()[0]} {SHAPES[(6 * seed + count) % len(SHAPES)]}"
+    s["CURVES"] += ["outline SHAPE 0 0.3", "outline 0.4 1", "outline 1 0.5"]
+    for at in range(2, len(s["CONDUITS"]), 5):
+        words = s["CONDUITS"][at].split()
+        s["CONDUITS"][at] = " ".join([*words[:6], "0.1", *words[7:]])
+    s["LOSSES"].append(f"C{len(s['CONDUITS']) - 1} 0.2 0.2 0.3 YES 0")
+    s["JUNCTIONS"] = [
+        " ".join([name, *words[:3], *(("0", "400"), ("0.5", "0"), ("0", "0"), ("0", "0"))[count % 4]])
+        for count, (name, words) in enumerate(junctions.items())
+    ]
+
+    # An overflow to a stream, and a wet well that an orifice fills and a pump empties through a force main.
+    spill, tapped = (list(junctions)[at] for at in (1, side + 1))
+    invert, low = float(junctions[spill][0]), float(junctions[tapped][0]) - 1.5
+    weir, orifice = WEIRS[seed % len(WEIRS)], ORIFICES[seed % len(ORIFICES)]
+    s["JUNCTIONS"] += [f"ditch {invert:.3f} 3 0 0 0", f"main {low + 1:.3f} 1 0 30 0", f"crest {low + 3:.3f} 3 0 0 0"]
+    s["OUTFALLS"] += [f"stream {invert - 0.4:.3f} NORMAL NO", f"works {low + 2.5:.3f} FREE NO"]
+    s["STORAGE"].append(f"well {low:.3f} 5 0.3 {WELLS[seed % len(WELLS)]} 0 0")
+    s["CURVES"] += ["well STORAGE 0 15", "well 2 30", "well 3 30", *PUMP_CURVES[seed % len(PUMP_CURVES)]]
+    s["WEIRS"].append(f"relief {spill} ditch {weir[0].format(0.9)}")
+    s["ORIFICES"].append(f"tap {tapped} well {orifice[0]}")
+    s["PUMPS"] = ["pump well main duty OFF 1.0 0.4"]
+    s["CONDUITS"] += ["out ditch stream 60 0.013 0 0 0 0", "rising main crest 120 0.013 0 0 0 0"]
+    s["CONDUITS"].append("last crest works 60 0.013 0 0 0 0")
+    s["XSECTIONS"] += [f"relief {weir[1]}", f"tap {orifice[1]}", "out CIRCULAR 0.75 0 0 0", "last CIRCULAR 0.45 0 0 0"]
+    s["XSECTIONS"].append("rising FORCE_MAIN 0.3 120 0 0")
+    s["DWF"] = [f"{spill} FLOW 0.005"]
+    return s

@@ -1,0 +1,1 @@
+"""Mirrors cuda_kernels/shared/storm in NumPy, file for file. Arrays are (nodes or links, candidates)."""

@@ -1,0 +1,1 @@
+"""Finds the cheapest changes that stop an existing SWMM model from flooding."""

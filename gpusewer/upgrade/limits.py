@@ -1,0 +1,51 @@
+"""Refuses at once a model that is too large, or a storm that is too long, to search on."""
+
+from __future__ import annotations
+
+from gpusewer.errors import InputError
+from gpusewer.model.units import DAY
+from gpusewer.storm.loads import sample_interval
+from gpusewer.swmm.events import LONG_DAYS
+from gpusewer.swmm.model import LEVEL_TOKENS, NODE_SECTIONS
+from gpusewer.swmm.options import routing_step, simulated_seconds
+from gpusewer.swmm.text import InputFile
+
+MOST_LINKS = 100_000
+MOST_WORK = 3e8  # links × steps of one storm: minutes for each run of the engine
+MOST_SAMPLES = 1e8  # nodes × samples of the loads, which take about 2 GB while they are read
+_SHORTER = "Set START_DATE, START_TIME, END_DATE and END_TIME in [OPTIONS] to the hours round one storm"
+_SMALLER = "cut the model down to the catchment that floods, with an outfall where it is cut"
+
+
+def _count(file: InputFile, sections: tuple[str, ...]) -> int:
+    return sum(len(file.sections[section]) for section in sections)
+
+
+def work_of(file: InputFile) -> float:
+    """Links × steps, at the least."""
+    return _count(file, tuple(LEVEL_TOKENS)) * simulated_seconds(file) / max(routing_step(file), 1e-3)
+
+
+def require_searchable(file: InputFile) -> None:
+    links, seconds = _count(file, tuple(LEVEL_TOKENS)), simulated_seconds(file)
+    if links > MOST_LINKS:
+        raise InputError(
+            f"{file.source} has {links:,} links, and candidates of more than {MOST_LINKS:,} do not fit in memory."
+            f" {_SMALLER.capitalize()}."
+        )
+    if seconds >= LONG_DAYS * DAY:
+        raise InputError(
+            f"{file.source} simulates {seconds / DAY:,.0f} days, and every candidate would be routed through all of"
+            f" them. {_SHORTER}."
+        )
+    if work_of(file) > MOST_WORK:
+        raise InputError(
+            f"{file.source} routes {links:,} links for {seconds / 3600:,.1f} hours in steps of {routing_step(file):g} s,"
+            f" which is {work_of(file) / MOST_WORK:,.1f} times too much to search on. {_SHORTER}, raise ROUTING_STEP,"
+            f" or {_SMALLER}."
+        )
+    if _count(file, NODE_SECTIONS) * seconds / sample_interval(file) > MOST_SAMPLES:
+        raise InputError(
+            f"{file.source}: its inflows for {seconds / 3600:,.1f} hours do not fit in memory. {_SHORTER}, make WET_STEP"
+            f" and the simulation a multiple of 30 s, or {_SMALLER}."
+        )
