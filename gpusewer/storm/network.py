@@ -193,7 +193,7 @@ class _Builder:
         way = _Downhill.of(link, shape)
         slope = _slope(link, way, self.options)
         row = _conduit_row(link, way, self.model, self.options) | self._join(way.start, way.end)
-        row |= {"section": section, "is_open": shape.is_open}
+        row |= {"section": section, "is_open": shape.is_open, "last_width": shape.last_width}
         row["pressure_friction"] = _pressure_friction(link, circle(link.height), slope, self.options)
         return row, (
             shape.height * scale,

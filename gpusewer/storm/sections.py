@@ -27,7 +27,9 @@ class Shape:
     is_open: bool = False
     wall: float | None = None  # m of wetted side for each m of depth, where the sides are not mirror images
     stated: tuple[float, float] | None = None  # the engine's own full area and radius, where the outline is a likeness
-    last_width: float | None = None  # the engine's at the last narrowing, as a share, where that is not the true one
+    stated_last_width: float | None = (
+        None  # the engine's at the last narrowing, as a share, where that is not the true one
+    )
     silt: float = 0.0  # m by which its floor lies above the invert
 
     @cached_property
@@ -54,17 +56,27 @@ class Shape:
     def full_width(self) -> float:
         return float(self._geometry[1].max())
 
+    @property
+    def last_width(self) -> float:
+        """As a share of the greatest."""
+        return (
+            self.stated_last_width
+            or float(np.interp(_LAST_NARROWING, _FINE_FILLS, self._geometry[1])) / self.full_width
+        )
+
     def tables(self) -> dict[str, np.ndarray]:
         """The fields of a `Section`."""
         area, width, radius = self._geometry
         area, width, radius = area / area[-1], width / width.max(), radius / radius[-1]
         steps = np.minimum(np.arange(TABLE_ROOM) / TABLE_STEPS, 1)
-        surface_fills = steps if self.is_open else np.minimum(steps, _LAST_NARROWING)
         critical = (area**3 / np.maximum(width, 1e-12)) ** 0.25
         normal = np.sqrt(area * radius ** (2 / 3))
         rising = slice(int(np.argmax(normal >= 1 - 1e-9)) + 1)
-        widths = np.interp(surface_fills, _FINE_FILLS, width)
-        widths[steps >= _LAST_NARROWING] = self.last_width or widths[steps >= _LAST_NARROWING]
+        widths = np.interp(steps, _FINE_FILLS, width)
+        if self.stated_last_width:
+            widths = np.minimum(
+                widths, np.where(steps > 0.5, self.stated_last_width * (1 - steps) / (1 - _LAST_NARROWING), 1)
+            )
         return {
             "area": np.interp(steps, _FINE_FILLS, area),
             "width": widths,
@@ -92,7 +104,7 @@ def _egg(height: float) -> Shape:
         )
         return np.where(from_widest > 0, _chord(height / 3, from_widest), below)
 
-    return Shape(height, width, last_width=_EGGS_LAST_WIDTH)
+    return Shape(height, width, stated_last_width=_EGGS_LAST_WIDTH)
 
 
 def _horseshoe(height: float) -> Shape:

@@ -52,6 +52,7 @@ class Order:
     sample_seconds: float | None = None
     until_steady: bool = False
     stop_second: float | None = None
+    notes_outflows: bool = False  # the peak at each outfall
     notes_loads: bool = False  # at every node, with each sample
 
 
@@ -96,6 +97,7 @@ def started(bundle: Bundle, order: Order) -> Iterator[Callable[[], Run]]:
 
 
 def _request(model: Model, order: Order) -> dict[str, object]:
+    outfalls = [node for node in model.nodes.values() if order.notes_outflows and node.kind == "OUTFALL"]
     sample_seconds = order.sample_seconds
     if order.events:
         sample_seconds = sum(end - start for start, end in order.events.periods) / _SAMPLES
@@ -104,6 +106,7 @@ def _request(model: Model, order: Order) -> dict[str, object]:
         "samples": _SAMPLES,
         "sample_seconds": sample_seconds,
         "stop_second": order.events.periods[-1][1] if order.events else order.stop_second,
+        "outfalls": [engine_name(model, node.row) for node in outfalls],
         "has_events": bool(order.events),
         "until_steady": order.until_steady,
         "notes_loads": order.notes_loads,

@@ -17,7 +17,7 @@ from swmm.toolkit import solver
 
 # The toolkit's codes. To import its enums takes as long as to run a small model.
 NODE, LINK = 2, 3
-NODE_HEAD, NODE_LOAD = 6, 7
+NODE_INFLOW, NODE_OUTFLOW, NODE_HEAD, NODE_LOAD = 0, 1, 6, 7
 LINK_FLOW, LINK_DEPTH = 0, 1
 ROUTE_STEP = 0
 START_DATE, END_DATE = 0, 1
@@ -42,17 +42,27 @@ def _moment(which: int) -> datetime:
 class _Samples:
     """What is noted as the run goes."""
 
-    def __init__(self, watched: list[str], notes_loads: bool) -> None:
+    def __init__(self, request: dict[str, Any]) -> None:
+        watched = request["watched"]
         index = {name: place for place, name in enumerate(_names(NODE))}
         self.nodes = {name: index[name] for name in watched}
         self.levels: dict[str, list[float]] = {name: [] for name in watched}
         self.seconds: list[float] = []
         self.volume_in: list[float] = []
         self.loads = array("f")  # of every node, sample by sample
-        self._loaded = range(len(index) if notes_loads else 0)
+        self._loaded = range(len(index) if request["notes_loads"] else 0)
+        self.outfalls = {name: index[name] for name in request["outfalls"]}
+        self.peak_outflows = dict.fromkeys(self.outfalls, 0.0)
         self._flows: list[float] = []
         self._calm = 0
         self.mean_step = float("inf")  # s
+
+    def note_outflows(self) -> None:
+        """The engine's own peak would also count a tide that runs in."""
+        for name, index in self.outfalls.items():
+            flow = solver.node_get_result(index, NODE_INFLOW)
+            if flow > self.peak_outflows[name] and not solver.node_get_result(index, NODE_OUTFLOW):
+                self.peak_outflows[name] = flow
 
     def take(self, seconds: float) -> None:
         self.seconds.append(seconds)
@@ -75,12 +85,13 @@ class _Samples:
 
 def _simulate(request: dict[str, Any], duration: float) -> _Samples:
     """Step by step: a stride would cut steps short, and so give other numbers than the user's own run."""
-    samples, shown, next_sample = _Samples(request["watched"], request["notes_loads"]), 0.0, 0.0
+    samples, shown, next_sample = _Samples(request), 0.0, 0.0
     end = request["stop_second"] or duration
     interval = request["sample_seconds"] or end / request["samples"]
     steps = 0
     while seconds := solver.swmm_step() * DAY:
         steps += 1
+        samples.note_outflows()
         if seconds < next_sample:
             continue
         samples.mean_step = seconds / steps
@@ -105,7 +116,6 @@ def _node(index: int, start: datetime) -> dict[str, Any]:
         "overflow": stats.maxOverflow,
         "overflow_second": (stats.maxOverflowDate - start_day) * DAY,
         "load": stats.maxLatFlow,
-        "inflow": stats.maxInflow,
         "inflow_second": (stats.maxInflowDate - start_day) * DAY,
     }
 
@@ -135,6 +145,7 @@ def main() -> None:
             "mean_step": min(samples.mean_step, solver.simulation_get_parameter(ROUTE_STEP)),
             "nodes": {name: _node(index, start) for index, name in enumerate(_names(NODE))},
             "links": {name: _link(index) for index, name in enumerate(_names(LINK))},
+            "peak_outflows": samples.peak_outflows,
             "seconds": samples.seconds,
             "levels": samples.levels,
             "volume_in": samples.volume_in,

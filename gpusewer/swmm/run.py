@@ -24,8 +24,7 @@ class NodeOutcome:
     peak_overflow: float  # m³/s
     overflow_second: float  # of that peak, from the start
     peak_load: float  # m³/s that did not come through a link
-    peak_inflow: float  # m³/s in all
-    inflow_second: float  # of that peak
+    inflow_second: float  # of its greatest inflow
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ class Run:
     levels: dict[str, np.ndarray]  # m, at each sample, of the nodes that were watched
     volume_in: np.ndarray  # m³ of all loads, up to each sample
     loads: dict[str, np.ndarray]  # m³/s at each sample, of the nodes that have any, if they were noted
+    peak_outflows: dict[str, float]  # m³/s, likewise
 
     @property
     def is_finite(self) -> bool:
@@ -84,7 +84,6 @@ class Run:
                 peak_overflow=given["overflow"] * flow,
                 overflow_second=given["overflow_second"],
                 peak_load=given["load"] * flow,
-                peak_inflow=given["inflow"] * flow,
                 inflow_second=given["inflow_second"],
             )
 
@@ -110,4 +109,5 @@ class Run:
             levels={key_of[name]: np.array(levels) * metres for name, levels in results["levels"].items()},
             volume_in=np.array(results["volume_in"]) * metres**3,
             loads={key_of[name]: flows * flow for name, flows in by_node if flows.any()},
+            peak_outflows={key_of[name]: peak * flow for name, peak in results["peak_outflows"].items()},
         )

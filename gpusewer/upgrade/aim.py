@@ -35,9 +35,10 @@ class Assessment(NamedTuple):
 
 
 class Aim:
-    def __init__(self, problem: UpgradeProblem) -> None:
+    def __init__(self, problem: UpgradeProblem, margin: np.ndarray | float = 0.0) -> None:
+        """`margin` is further freeboard in m, for each node."""
         site = problem.site
-        self.least_freeboard = problem.keys.rules.min_freeboard
+        self.least_freeboard = np.zeros(len(site.nodes)) + problem.keys.rules.min_freeboard + margin
         self.counts = np.array([node.kind != "OUTFALL" and node not in problem.may_flood for node in site.nodes])
         self.flood_depth = np.array([site.rims[node] + node.surcharge_depth for node in site.nodes])
         self.most_outflow = np.array([problem.most_outflows.get(node, np.inf) for node in site.nodes])
@@ -48,7 +49,7 @@ class Aim:
         with np.errstate(invalid="ignore"):
             flood = np.where(counts, flood.sum(axis=0), 0)
             freeboard = np.where(counts, self.flood_depth[:, None] - peak_depth, np.inf)
-            missing = np.maximum(self.least_freeboard - _FREEBOARD_TOLERANCE - np.maximum(freeboard, 0), 0)
+            missing = np.maximum(self.least_freeboard[:, None] - _FREEBOARD_TOLERANCE - np.maximum(freeboard, 0), 0)
             excess = np.maximum(peak_outflow - self.most_outflow[:, None], 0)
             distress = flood + _FOR_A_METRE_OF_FREEBOARD * missing + _FOR_A_FLOW * excess
             balance = np.take_along_axis(balances, np.abs(balances).argmax(axis=0)[None], axis=0)[0]

@@ -26,7 +26,7 @@ class EngineRouter:
         self.bundle, self.model, self.processes, self.title = bundle, Model(bundle.file), processes, title
 
     def route(self, variants: Variants, until: float | None = None) -> Outcomes:
-        order, parts = Order(self.title, stop_second=until), []
+        order, parts = Order(self.title, stop_second=until, notes_outflows=True), []
         candidates = iter(range(variants.size))
         while batch := list(islice(candidates, self.processes)):
             with ExitStack() as stack:
@@ -42,7 +42,7 @@ class EngineRouter:
         figures = (
             [found.highest_level - node.invert for node, found in nodes],
             [max(found.flood_volume, _LEAST_FLOOD * found.flooded) for _, found in nodes],
-            [found.peak_inflow * (node.kind == "OUTFALL") for node, found in nodes],
+            [run.peak_outflows.get(key, 0.0) for key in self.model.nodes],
             [run.links[key].peak_flow for key in self.model.links],
             run.continuity_percent / 100,
             # The engine does not say when a flood ends, so this allows as long again as its peak took to come.

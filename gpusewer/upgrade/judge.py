@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -76,6 +77,11 @@ class Judge:
         variants = self.choices.variants(steps)
         storms = [router.route(variants, until) for router, until in zip(self.routers, self._horizons, strict=True)]
         return self.aim.assess(storms)
+
+    def with_margin(self, margin: np.ndarray) -> Judge:
+        stricter = copy.copy(self)
+        stricter.aim = Aim(self.problem, margin)
+        return stricter
 
     def leave_out_the_ebb(self) -> None:
         """From now on storms end soon after the water has stopped rising, both as things are and with the largest sizes."""

@@ -13,6 +13,7 @@ from gpusewer.upgrade.judge import Judge
 
 _FINALISTS = 48
 _MOST_REMEMBERED = 50_000_000  # bytes of designs
+_MOST_ASSESSED = 64
 _GRAIN = 0.005  # of the first violation; where some must remain, less than this is not worth any money
 _OVERSPENT = 1e12  # outweighs any violation
 VIOLATION, COST, FLOOD = range(3)  # the rows of a score
@@ -43,7 +44,7 @@ class Ledger:
         self.scores = np.empty((3, 0))  # theirs
         self.front = np.empty((2, 0))  # costs, and the least flooding that was found for each
         self._remembered: dict[bytes, np.ndarray] = {}  # saves time, and changes no result
-        self._last_assessed: tuple[list[bytes], Assessment] | None = None
+        self._assessed: dict[bytes, tuple[Assessment, int]] = {}  # the latest, each with its place in its batch
 
     @property
     def ranking(self) -> Ranking:
@@ -73,15 +74,15 @@ class Ledger:
         found, keys = self.judge.assess(designs), [design.tobytes() for design in designs.T]
         scores = np.array([found.violation, self.choices.cost(designs), found.flood_volume])
         self._remembered.update(zip(keys, scores.T, strict=True))
-        self._last_assessed = keys, found
+        self._assessed = dict(list(self._assessed.items())[-_MOST_ASSESSED:])
+        self._assessed |= {key: (found, place) for place, key in enumerate(keys)}
 
     def hydraulics(self, design: np.ndarray) -> Assessment:
         """Of one that has been scored."""
-        if not self._last_assessed or design.tobytes() not in self._last_assessed[0]:
+        if design.tobytes() not in self._assessed:
             self._assess(design[:, None])
-        assert self._last_assessed
-        keys, found = self._last_assessed
-        return found.of(keys.index(design.tobytes()))
+        found, place = self._assessed[design.tobytes()]
+        return found.of(place)
 
     def _keep(self, designs: np.ndarray, scores: np.ndarray) -> None:
         designs, scores = np.hstack([self.finalists, designs]), np.hstack([self.scores, scores])

@@ -1,7 +1,7 @@
 """The engine has the last word: runs a search's finalists in it, and enlarges them until one holds there.
 
-The cheapest design has water just under many rims, and the engine's peaks there move by centimetres with any rounding.
-So a winner often spills a few litres in the engine, and a neighbour of nearly the same price does not.
+The cheapest design has water just under many rims, and the engine's peaks there move with any rounding. So a winner
+often spills a few litres in the engine. It is then asked for more and more freeboard in the kernel.
 """
 
 from __future__ import annotations
@@ -11,85 +11,61 @@ from contextlib import suppress
 import numpy as np
 
 from gpusewer.swmm.progress import tell_progress
-from gpusewer.upgrade.aim import Assessment
 from gpusewer.upgrade.judge import ENGINE, Judge
-from gpusewer.upgrade.ledger import COST, VIOLATION, Ledger
-from gpusewer.upgrade.relief import Relief
+from gpusewer.upgrade.ledger import VIOLATION, Ledger
 from gpusewer.upgrade.start import Phase, Start
 
 _RUNS_A_ROUND = 4
-_ROUNDS = 8
-_PROPOSALS = 48  # that the kernel screens in a round
-_FIRST_MARGIN, _MARGIN_GROWTH = 0.03, 1.4  # m that the kernel must show below the limit where the engine passed it
+_MOST_DEARER = 0.05  # than the winner, for a finalist to be worth a run
+_MARGINS = (0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.8, 1.2)  # m, round by round
+_FEW_NODES = 12  # where more fail, the trouble is everywhere, and so is the margin
+_MARGIN_IF_EVERYWHERE = 0.15  # m, the least
+_WIDTH, _MOVES = 16, 32  # of the steps in the kernel
+_MOST_IN_THE_KERNEL, _MOST_IN_THE_ENGINE = 400, 40  # evaluations of one enlargement
 _TITLE = "the best designs"
 
 
-class _Repair:
-    def __init__(self, judge: Judge, engine: Ledger, seed: int) -> None:
-        self.judge, self.engine, self.choices, self.seed = judge, engine, judge.choices, seed
-        self.relief, self.random = Relief(judge.choices), np.random.default_rng(seed)
-        self.weak_nodes = np.zeros(len(judge.aim.counts), dtype=bool)  # that have failed in the engine
-        self.tried: set[bytes] = set()
+def _holds(engine: Ledger) -> bool:
+    return not engine.scores[VIOLATION, 0]
 
-    @property
-    def holds(self) -> bool:
-        return not self.engine.scores[VIOLATION, 0]
 
-    def run(self, designs: np.ndarray) -> tuple[np.ndarray, Assessment]:
-        """Gives the one that came nearest to holding."""
-        scores = self.engine.score(designs)
-        found = [self.engine.hydraulics(design) for design in designs.T]
-        self.tried.update(design.tobytes() for design in designs.T)
-        self.weak_nodes |= np.any([np.nan_to_num(each.distress) > 0 for each in found], axis=0)
-        nearest = int(scores[VIOLATION].argmin())
-        return designs[:, nearest], found[nearest]
+def _enlarge(ledger: Ledger, design: np.ndarray, start: Start, most: int) -> None:
+    limit = ledger.evaluations + most
+    start.go_on_from(design)
+    while start.phase < Phase.TRIMMING and ledger.evaluations < limit:
+        start.advance()
 
-    def promising(self, designs: np.ndarray, margin: float) -> np.ndarray:
-        """The cheapest that hold in the kernel with room at the weak nodes, or else those with the most room."""
-        untried = {design.tobytes(): design for design in designs.T if design.tobytes() not in self.tried}
-        if not untried:
-            return designs[:, :0]
-        designs, aim = np.column_stack(list(untried.values())), self.judge.aim
-        found, cost = self.judge.assess(designs), self.choices.cost(designs)
-        room = (aim.flood_depth[:, None] - aim.least_freeboard - found.peak_depth)[self.weak_nodes & aim.counts]
-        lack = np.maximum(margin - room, 0).sum(axis=0)
-        order = np.lexsort((cost, lack, found.violation))
-        most = np.inf if self.engine.budget is None else self.engine.budget
-        return designs[:, order[cost[order] <= most][:_RUNS_A_ROUND]]
 
-    def by_small_steps(self, finalists: np.ndarray) -> None:
-        design, found = self.run(finalists[:, :_RUNS_A_ROUND])
-        for number in range(_ROUNDS):
-            if self.holds:
-                return
-            tell_progress(_TITLE, (number + 1) / (_ROUNDS + 1))
-            counts = 1 + np.arange(_PROPOSALS) % (2 + number)
-            larger = self.relief.proposals(design, found, counts, self.random)
-            designs = self.promising(np.hstack([finalists, larger]), _FIRST_MARGIN * _MARGIN_GROWTH**number)
-            if not designs.size:
-                return
-            design, found = self.run(designs)
-
-    def in_the_engine_alone(self) -> None:
-        """For what the kernel does not see at all."""
-        start = Start(self.engine, _RUNS_A_ROUND, _RUNS_A_ROUND, self.seed)
-        start.go_on_from(self.engine.best, self.engine.scores[:, 0])
-        while start.phase < Phase.TRIMMING:
-            start.advance()
+def _by_margins(judge: Judge, finalists: np.ndarray, engine: Ledger, seed: int) -> None:
+    designs, has_failed = finalists[:, :_RUNS_A_ROUND], np.zeros(len(judge.aim.counts), dtype=bool)
+    violations = engine.score(designs)[VIOLATION]
+    for number, margin in enumerate(_MARGINS, start=1):
+        if _holds(engine):
+            return
+        failures = np.array([np.nan_to_num(engine.hydraulics(design).distress) > 0 for design in designs.T])
+        has_failed |= failures.any(axis=0)
+        is_everywhere = failures.sum(axis=1).min() > _FEW_NODES
+        if is_everywhere and margin < _MARGIN_IF_EVERYWHERE:
+            continue
+        tell_progress(_TITLE, number / (len(_MARGINS) + 1))
+        kernel = Ledger(judge.with_margin(margin * (has_failed | is_everywhere)), engine.budget)
+        _enlarge(kernel, designs[:, violations.argmin()], Start(kernel, _WIDTH, _MOVES, seed), _MOST_IN_THE_KERNEL)
+        kernel.score(finalists)
+        designs = kernel.finalists[:, :_RUNS_A_ROUND]
+        violations = engine.score(designs)[VIOLATION]
 
 
 def confirmed(judge: Judge, finalists: np.ndarray, engine: Ledger, seed: int) -> np.ndarray:
     """The best design by the engine's own verdict. `engine` scores in the engine, on the whole of every storm."""
-    repair = _Repair(judge, engine, seed)
     tell_progress(_TITLE, 0.0)
-    expected = judge.assess(finalists[:, :1]).violation[0]
+    costs = judge.choices.cost(finalists)
+    finalists = finalists[:, costs - costs[0] <= _MOST_DEARER * abs(costs[0])]
+    should_hold = judge.assess(finalists[:, :1]).violation[0] < engine.ranking.grain
     with suppress(KeyboardInterrupt):
-        if expected >= engine.ranking.grain:  # it is known not to hold
-            engine.score(finalists[:, :_RUNS_A_ROUND])
-        elif judge.backend == ENGINE:
-            engine.score(finalists[:, :1])
+        if should_hold and judge.backend != ENGINE:
+            _by_margins(judge, finalists, engine, seed)
         else:
-            repair.by_small_steps(finalists)
-        if expected < engine.ranking.grain and not repair.holds and engine.budget is None:
-            repair.in_the_engine_alone()
-    return engine.best if engine.scores[COST].size else finalists[:, 0]
+            engine.score(finalists[:, : 1 if judge.backend == ENGINE else _RUNS_A_ROUND])
+        if should_hold and not _holds(engine) and engine.budget is None:  # the kernel does not see the cause
+            _enlarge(engine, engine.best, Start(engine, _RUNS_A_ROUND, _RUNS_A_ROUND, seed), _MOST_IN_THE_ENGINE)
+    return engine.best if engine.evaluations else finalists[:, 0]

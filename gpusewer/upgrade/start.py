@@ -12,7 +12,7 @@ from gpusewer.upgrade.ledger import COST, VIOLATION, Ledger
 from gpusewer.upgrade.relief import Relief
 
 _LEAST_PROGRESS = 0.5  # of the most that any proposal gains
-_MOST_STALLS, _NOTABLE_GAIN = 5, 0.01
+_MOST_STALLS, _NOTABLE_GAIN = 8, 0.01
 _MOST_AT_ONCE = 0.25  # of the genes
 _TRIM = 0.1  # the share of the cost that one step down towards a budget gives up
 
@@ -30,7 +30,8 @@ class Start:
         self.relief = Relief(self.choices)
         self.phase, self.stalls = Phase.SURVEYING, 0
         self.design, self.score = np.zeros(len(self.choices), dtype=STEPS), np.full(3, np.inf)
-        self.floor, self.boldest = self.design, max(2, _MOST_AT_ONCE * len(self.choices))
+        self.floor = self.design
+        self.boldest: float = max(2, _MOST_AT_ONCE * len(self.choices))
         self.least_design, self.least_score = self.design, self.score  # with the least violation so far
         self.refused = np.zeros((2, len(self.choices)), dtype=bool)  # moves back: all the way, and one step
 
@@ -48,22 +49,31 @@ class Start:
         self.ledger.begin_from(float(self.score[VIOLATION]))
         self.phase = Phase.ENLARGING if self.score[VIOLATION] else Phase.DONE
 
-    def go_on_from(self, design: np.ndarray, score: np.ndarray) -> None:
-        """From one that nearly holds, by small steps. None of it is taken back."""
+    def go_on_from(self, design: np.ndarray) -> None:
+        """From one that nearly holds, by steps as large as its trouble. None of it is taken back."""
         self.design = self.least_design = self.floor = design
-        self.score = self.least_score = score
-        self.phase, self.boldest = Phase.ENLARGING, self.width
+        self._survey()
+        self.boldest = max(2, np.count_nonzero(self.ledger.hydraulics(design).distress))
 
-    def _enlarge(self) -> None:
+    def _proposals(self) -> np.ndarray:
+        """The last try enlarges everything, in case the cure lies where the hydraulics do not point."""
+        if self.stalls == _MOST_STALLS - 1 and not self.floor.any():
+            jumps = np.unique(np.geomspace(1, self.choices.most.max(), self.width).round())[::-1]
+            return self.choices.decode(self.design[:, None] + jumps)
         random = np.random.default_rng([self.seed, self.ledger.evaluations])
         counts = np.geomspace(self.boldest, 1, self.width).round().astype(int)
-        designs = self.relief.proposals(self.design, self.ledger.hydraulics(self.design), counts, random)
+        return self.relief.proposals(self.design, self.ledger.hydraulics(self.design), counts, random)
+
+    def _enlarge(self) -> None:
+        designs = self._proposals()
         scores = self.ledger.score(designs)
         with np.errstate(invalid="ignore"):
             gain = np.nan_to_num(self.score[VIOLATION] - scores[VIOLATION], nan=-1, posinf=1e30, neginf=-1)
         value = gain / np.maximum(scores[COST] - self.score[COST], 1e-9)
-        # Where none gains, the boldest is taken: water that is let through may first have to flood further down.
-        chosen = np.argmax(np.where(gain >= _LEAST_PROGRESS * gain.max(), value, -1)) if gain.max() > 0 else 0
+        if gain.max() > 0:
+            chosen = int(np.argmax(np.where(gain >= _LEAST_PROGRESS * gain.max(), value, -1)))
+        else:  # water that is let through may first have to flood further down, so it goes on, ever more boldly
+            chosen = (designs.shape[1] - 1) * (_MOST_STALLS - 1 - self.stalls) // _MOST_STALLS
         self.design, self.score = designs[:, chosen], scores[:, chosen]
         is_notable = self.score[VIOLATION] < self.least_score[VIOLATION] * (1 - _NOTABLE_GAIN)
         self.stalls = 0 if is_notable else self.stalls + 1

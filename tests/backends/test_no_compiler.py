@@ -14,14 +14,16 @@ import gpusewer
 from gpusewer.backends import own_compiler, zig
 from gpusewer.backends.cpu import CpuBackend
 from gpusewer.backends.program import Program
+from gpusewer.storm.router import KERNEL as ROUTE
 from tests.support import ROOT, needs
 from tests.support.problems import random_problem
+from tests.support.upgrades import gentle_street, upgrade_problem
 from tests.support.windows import windows_in, wine_program
 
 needs(zig.find_zig(), 'the extra "compiler"')
 ENTRIES = {
     "evaluate_kernel", "details_kernel", "search_kernel", "join_kernel", "evaluate_layouts_kernel", "send_ants_kernel",
-    "size_layout", "anneal",
+    "route_kernel", "size_layout", "anneal",
 }  # fmt: skip
 
 
@@ -37,6 +39,8 @@ def work_for_every_kernel(folder):
         genes = np.random.default_rng(0).uniform(*evaluator.bounds, (600, len(evaluator.bounds[0])))
         found[encoding] = np.array(evaluator(genes))
     found["details"] = np.array(evaluator.details(genes))
+    storms = gpusewer.StormEvaluator(upgrade_problem(folder / "storm", gentle_street()), "cpu")
+    found["storm"] = storms(np.zeros((1, len(storms.genes)))).freeboard
     layouts = gpusewer.LayoutEvaluator(free, "cpu")
     found["layouts"] = np.array(layouts(layouts.shortest_paths[None]))
     for problem, method, evaluations, parameters in (
@@ -94,7 +98,8 @@ def test_the_kernels_link_for_systems_that_cannot_be_run_here(tmp_path, monkeypa
     monkeypatch.setattr(Program, "checked_text", lambda *given: sources.add(text := checked_text(*given)) or text)
     gpusewer.optimize(gpusewer.load("grid-12/layout"), backend="cpu", evaluations=300)
     sources.add(gpusewer.Evaluator(gpusewer.load("mays-wenzel"))._scorer.kernel.source)
-    assert len(sources) >= 3
+    sources.add(ROUTE.source)
+    assert len(sources) >= 4
     for source in sources:
         zig.find_zig((f"-mcpu={processor}",), target).build(source, tmp_path / "library")
         assert (tmp_path / "library").read_bytes().startswith(begins)

@@ -127,7 +127,7 @@ def test_what_format_2_stored_still_opens(tmp_path, compiler):
 
 def test_the_public_surface():
     assert all(getattr(gpusewer, name).__doc__ for name in gpusewer.__all__)
-    assert len(gpusewer.__all__) == 25
+    assert len(gpusewer.__all__) == 29
 
 
 @pytest.mark.gpu

@@ -10,6 +10,7 @@ from gpusewer.layout.parameters import TreeGrowingAnts
 from gpusewer.search.population import Population
 from gpusewer.search.shared_design import SharedDesign
 from gpusewer.solve.methods import FIXED_METHODS
+from gpusewer.storm.router import KERNEL as ROUTE
 
 
 class Resources(NamedTuple):
@@ -26,7 +27,7 @@ def every_kernel(fixed, free, encoding):
     for name in ("hs", "pso", "aco", "sa"):
         for districts in (False, True):
             kernels[name, districts] = Population(scorer, FIXED_METHODS[name](districts=districts), 0, 1, 1, 1).kernel
-    return kernels | {"send_ants": Colonies(layouts, TreeGrowingAnts(), 0, (1, 1), 1).call.kernel}
+    return kernels | {"send_ants": Colonies(layouts, TreeGrowingAnts(), 0, (1, 1), 1).call.kernel, "route": ROUTE}
 
 
 def resources(kernel, arch):

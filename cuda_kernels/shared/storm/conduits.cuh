@@ -94,7 +94,6 @@ INLINE void route_unsettled_conduits(const Network& network, const State& state,
       const Moving& each = moving[ON_GPU ? 0 : held];
       const Conduit& conduit = network.conduits[each.place];
       find_flow(conduit, state, state.link(each.place), round, each.where);
-      stir(state.node(conduit.start), state.node(conduit.end), each.where);
     }
   }
 }

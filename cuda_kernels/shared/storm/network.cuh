@@ -50,6 +50,7 @@ struct Conduit {
   int normal_if_supercritical;
   int has_losses;
   int has_offsets;
+  float last_width;    // a share; that of its surface near the crown, if it is closed
   float start_offset;  // m above its node's invert
   float end_offset;
   float fall;        // m

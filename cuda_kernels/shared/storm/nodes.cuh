@@ -88,7 +88,6 @@ INLINE Mask route_node(const Network& network, const State& state, int place, co
   const Mask unsettled = magnitude(cells[DEPTH] - last) > network.options.head_tolerance;
   cells.set(NET_FLOW, sum.net_flow, moves);
   cells.set(OVERFLOW, overflow, moves);
-  cells[STIRRED] = splat(0);
   cells[UNSETTLED] = unsettled ? splat(1) : splat(0);
   return unsettled;
 }
@@ -122,16 +121,11 @@ INLINE Mask route_nodes(const Network& network, const State& state, const Round&
     route_outfall(network, state, place, round);
   }
   Mask unsettled = all_if(false);
-  if (round.number < FULL_ROUNDS) {
-    for (int place = 0; place < network.inner_count; ++place) {
-      unsettled |= route_node(network, state, place, round, Everywhere{});
-    }
-    return unsettled;
-  }
   for (int place = 0; place < network.inner_count; ++place) {
-    const Mask moves = state.node(place)[STIRRED] > 0.0f;
-    if (any_lane(moves)) {
-      unsettled |= route_node(network, state, place, round, moves);
+    if (round.number < FULL_ROUNDS) {
+      unsettled |= route_node(network, state, place, round, Everywhere{});
+    } else {
+      unsettled |= route_node(network, state, place, round, round.live);
     }
   }
   return unsettled;

@@ -10,6 +10,7 @@ struct Wetted {
   Real area;
   Real width;
   Real radius;
+  Real surface;  // the width that counts for its nodes
 };
 
 // Each candidate has its own diameter, so a formula is much quicker than a table. The area is right to 0.15 %.
@@ -24,9 +25,11 @@ INLINE Wetted in_circle(Real fill) {
   curve = 1.0f + half_width * curve;
   const Real area = fill + rise * square * curve;
   const Real perimeter = area - TWO_BY_PI * rise * half_width;
-  // The engine's table of widths starts as a straight line, and that decides how fast a dry manhole fills.
-  constexpr float FIRST_WIDENING = 16.0f;
-  return {area, lesser(2.0f * half_width, FIRST_WIDENING * fill), area / perimeter};
+  // The engine's table of widths is straight at both ends. That decides how fast a dry manhole fills, and how short a
+  // step becomes as a pipe fills.
+  constexpr float END_WIDENING = 14.3f;
+  const Real width = lesser(2.0f * half_width, END_WIDENING * square);
+  return {area, width, area / perimeter, width};
 }
 
 // `share` runs from 0 to 1. The place is clamped as a whole number too, since a candidate may have become NaN.
@@ -39,7 +42,8 @@ RARE Real tabulated(const float* table, Real share) {
 }
 
 INLINE Wetted in_section(const Section& section, Real fill) {
-  return {tabulated(section.area, fill), tabulated(section.width, fill), tabulated(section.radius, fill)};
+  const Real width = tabulated(section.width, fill);
+  return {tabulated(section.area, fill), width, tabulated(section.radius, fill), width};
 }
 
 // The fills between which a conduit's flow leaves a free end: the critical one and the normal one.

@@ -9,7 +9,6 @@ constexpr int PACK = ON_GPU ? 32 : LANES;
 enum NodeCell {
   DEPTH,      // m
   UNSETTLED,  // 1 where the last round moved its depth by more than the tolerance
-  STIRRED,    // 1 where one of its links has moved in this round
   LOAD,       // m³/s from outside
   NET_FLOW,   // m³/s into it
   OVERFLOW,   // m³/s
@@ -27,6 +26,7 @@ enum NodeCell {
   OLD_POND,
   STAGE,         // m of water outside an outfall
   PEAK_OUTFLOW,  // m³/s, of an outfall
+  SPARE,         // so that every node starts on a cache line
   NODE_CELLS
 };
 
@@ -101,8 +101,8 @@ struct State {
   MEMBER Cells link(int place) const { return {links + (Index)place * (LINK_CELLS * PACK)}; }
 };
 
-// Every link and node takes part in the first two rounds of a step. After those a link is left alone once both its
-// nodes have settled, and a node once all its links are.
+// Every link takes part in the first two rounds of a step. After those it is left alone once both its nodes have
+// settled.
 constexpr int FULL_ROUNDS = 2;
 
 // One round of the iteration within a step.
@@ -116,11 +116,6 @@ struct Round {
     return live & (start[UNSETTLED] + end[UNSETTLED] > 0.0f);
   }
 };
-
-INLINE void stir(const Cells& start, const Cells& end, Mask where) {
-  start.set(STIRRED, splat(1), where);
-  end.set(STIRRED, splat(1), where);
-}
 
 INLINE Real at_least(Real x, float least) { return greater(x, splat(least)); }
 INLINE Real at_most(Real x, float most) { return lesser(x, splat(most)); }

@@ -169,7 +169,6 @@ INLINE void route_structures(const Network& network, const State& state, const R
     } else {
       route_pump(network, structure, state, link_place, round, moves);
     }
-    stir(state.node(structure.start), state.node(structure.end), moves);
   }
 }
 

@@ -99,38 +99,46 @@ INLINE Real middle_fill(const Reach<Where>& reach) {
 }
 
 // Near the crown the surface stops narrowing.
-INLINE Wetted in_pipe(Real fill) {
+INLINE Real surface_of(const Conduit& conduit, Real fill, Real width) {
   constexpr float LAST_NARROWING = 0.96f;
-  constexpr float LAST_WIDTH = 0.3919184f;
+  return fill > LAST_NARROWING ? splat(conduit.last_width) : width;
+}
+
+INLINE Wetted in_pipe(const Conduit& conduit, Real fill) {
   const Wetted wetted = in_circle(fill);
-  return {wetted.area, fill > LAST_NARROWING ? splat(LAST_WIDTH) : wetted.width, wetted.radius};
+  return {wetted.area, wetted.width, wetted.radius, surface_of(conduit, fill, wetted.width)};
 }
 
 // Sjöberg's slot takes the place of the surface near the crown, and holds the water above it.
-INLINE void add_slot(const Cells& link, Real fill, Real& area, Real& width) {
+INLINE void add_slot(const Cells& link, Real fill, Real& area, Real& surface) {
   constexpr float SLOT_BEGINS = 0.985257f;
   constexpr float SLOT_IS_EVEN = 1.78f;
   constexpr float EVEN_SLOT = 0.01f;
   const Real narrowing = 0.5423f * exponential(-fractional_power(fill, splat(2.4f)));
   const Real slot = fill > SLOT_IS_EVEN ? splat(EVEN_SLOT) : narrowing;
   area += at_least(fill - 1.0f, 0) * slot * link[HEIGHT] * link[FULL_WIDTH] / link[FULL_AREA];
-  width = fill >= SLOT_BEGINS ? slot : width;
+  surface = fill >= SLOT_BEGINS ? slot : surface;
 }
 
 RARE void wet_any_shape(const Network& network, const Conduit& conduit, const Cells& link, Real fill, Wetted& wetted) {
   const Real within = at_most(fill, 1);
   wetted = conduit.section == CIRCLE ? in_circle(within) : in_section(network.sections[conduit.section], within);
-  if (network.options.has_slot && !conduit.is_open) {
-    add_slot(link, fill, wetted.area, wetted.width);
+  if (conduit.is_open) {
+    return;
+  }
+  if (network.options.has_slot) {
+    add_slot(link, fill, wetted.area, wetted.surface);
+  } else {
+    wetted.surface = surface_of(conduit, fill, wetted.width);
   }
 }
 
 template <class Where>
 INLINE void find_geometry(const Network& network, const Conduit& conduit, const Cells& link, Reach<Where>& reach) {
   if (conduit.section == CIRCLE && !network.options.has_slot) {
-    reach.start = in_pipe(reach.start_fill);
-    reach.end = in_pipe(reach.end_fill);
-    reach.middle = in_pipe(middle_fill(reach));
+    reach.start = in_pipe(conduit, reach.start_fill);
+    reach.end = in_pipe(conduit, reach.end_fill);
+    reach.middle = in_pipe(conduit, middle_fill(reach));
   } else {
     wet_any_shape(network, conduit, link, reach.start_fill, reach.start);
     wet_any_shape(network, conduit, link, reach.end_fill, reach.end);
@@ -141,8 +149,8 @@ INLINE void find_geometry(const Network& network, const Conduit& conduit, const 
 template <class Where>
 INLINE void find_surfaces(const Cells& link, const Reach<Where>& reach) {
   const Real quarter = 0.25f * link[LENGTH] * link[FULL_WIDTH];
-  link.set(START_SURFACE, (reach.start.width + reach.middle.width) * quarter * reach.start_share, reach.moves);
-  link.set(END_SURFACE, (reach.end.width + reach.middle.width) * quarter * reach.end_share, reach.moves);
+  link.set(START_SURFACE, (reach.start.surface + reach.middle.surface) * quarter * reach.start_share, reach.moves);
+  link.set(END_SURFACE, (reach.end.surface + reach.middle.surface) * quarter * reach.end_share, reach.moves);
   link.set(MEAN_AREA, 0.5f * (reach.start.area + reach.end.area) * link[FULL_AREA], reach.moves);
 }
 

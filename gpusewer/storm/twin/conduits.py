@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusewer.backends.fields import Fields
 from gpusewer.storm.program import FAR, TRACE_DEPTH, TRACE_FLOW
-from gpusewer.storm.twin.sections import FULL_ROUNDS, Round, State, stir
+from gpusewer.storm.twin.sections import FULL_ROUNDS, Round, State
 from gpusewer.storm.twin.terms import TOP_VELOCITY, end_depths, find_terms
 
 _NOTABLE_FILL = 0.002
@@ -46,4 +46,3 @@ def route_conduits(network: Fields, state: State, round: Round, is_first_step: b
     if (is_due := moves & _has_changed(network, state)).any():
         find_terms(network, state, is_due)
     _find_flows(network, state, round, moves)
-    stir(state.nodes, start, end, moves)

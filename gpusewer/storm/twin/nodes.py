@@ -63,9 +63,8 @@ def route_nodes(network: Fields, state: State, round: Round) -> np.ndarray:
     """Gives where any node has not settled."""
     table, nodes, sums, outfalls = network.nodes[:, None], state.nodes, balances(network, state), network.inner_count
     last, rim = nodes.depth, table["rim"]
-    moves = (nodes.stirred > 0) | (round.number < FULL_ROUNDS)
+    moves = np.tile(round.live | (round.number < FULL_ROUNDS), (network.node_count, 1))
     moves[outfalls:] = round.live
-    nodes.stirred[:] = 0
     surface = np.maximum(sums.surface, network.options.least_surface)
     mean_flow = 0.5 * (nodes.old_net_flow + sums.net_flow)
     depth = nodes.old_depth + mean_flow * round.step / surface

@@ -14,7 +14,7 @@ from gpusewer.storm.sections import TABLE_STEPS
 RELAXATION, FULL_ROUNDS = 0.5, 2
 _TURNING_FLOW = 10 * TRACE_FLOW
 _CIRCLE_CURVE = (2.71875464, -3.96376586, 2.89346418, -1.69765273, 1.0)
-_FIRST_WIDENING = 16.0
+_END_WIDENING = 14.3
 
 
 class State(NamedTuple):
@@ -44,11 +44,6 @@ class Round(NamedTuple):
         return np.where(mean * last < 0, np.sign(mean) * _TURNING_FLOW, mean)
 
 
-def stir(nodes: Cells, start: np.ndarray, end: np.ndarray, where: np.ndarray) -> None:
-    links, candidates = np.nonzero(where)
-    nodes.stirred[start[links], candidates] = nodes.stirred[end[links], candidates] = 1
-
-
 class Wetted(NamedTuple):
     """As shares of the full section's."""
 
@@ -64,7 +59,7 @@ def in_circle(fill: np.ndarray) -> Wetted:
         curve = coefficient + half_width * curve
     area = fill + rise * square * curve
     perimeter = area - 2 / math.pi * rise * half_width
-    return Wetted(area, np.minimum(2 * half_width, _FIRST_WIDENING * fill), area / perimeter)
+    return Wetted(area, np.minimum(2 * half_width, _END_WIDENING * square), area / perimeter)
 
 
 def _tabulated(tables: np.ndarray, section: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from gpusewer.backends.fields import Fields
 from gpusewer.storm.program import GRAVITY, TRACE_DEPTH, NodeKind, StructureKind
 from gpusewer.storm.twin.nodes import balances
-from gpusewer.storm.twin.sections import Round, State, in_circle, on_curve, stir
+from gpusewer.storm.twin.sections import Round, State, in_circle, on_curve
 
 _NOTCH_POWER, _VILLEMONTE_POWER, _GATE_EASING = 2.5, 0.385, 2.083
 Record = Any  # of a table
@@ -139,7 +139,6 @@ def route_structures(network: Fields, state: State, round: Round) -> None:
     for link, structure in enumerate(network.structures, start=network.conduit_count):
         moves = round.moves(state.nodes, structure["start"], structure["end"])
         if moves.any():
-            stir(state.nodes, structure["start"][None], structure["end"][None], moves[None])
             route = _route_opening if structure["kind"] < StructureKind.IDEAL_PUMP else _route_pump
             for cell, values in route(network, structure, state, link, round).items():
                 np.copyto(getattr(state.links, cell)[link], values, where=moves)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusewer.backends.fields import Fields
-from gpusewer.storm.program import CIRCLE, FAR, GRAVITY, TRACE_AREA, TRACE_DEPTH, Cells
+from gpusewer.storm.program import FAR, GRAVITY, TRACE_AREA, TRACE_DEPTH, Cells
 from gpusewer.storm.twin.sections import State, Wetted, free_fills, wetted
 
 TOP_VELOCITY = 15.24  # m/s
-_LAST_NARROWING, _CIRCLES_LAST_WIDTH = 0.96, 0.3919184
+_LAST_NARROWING = 0.96
 _SLOT_BEGINS, _SLOT_IS_EVEN, _EVEN_SLOT = 0.985257, 1.78, 0.01
 _HAZEN_WILLIAMS_POWER, _LEAST_SPEED = 0.852, 1e-3
 
@@ -77,16 +77,15 @@ def _find_ends(network: Fields, state: State, start: np.ndarray, end: np.ndarray
     return ends
 
 
-def _wetted_at(network: Fields, link: Cells, fill: np.ndarray) -> Wetted:
+def _wetted_at(network: Fields, link: Cells, fill: np.ndarray) -> tuple[Wetted, np.ndarray]:
+    """With the width that counts for its nodes."""
     table, within = network.conduits[:, None], np.minimum(fill, 1)
-    found = wetted(network, within)
+    found, is_closed = wetted(network, within), table["is_open"] == 0
     if not network.options.has_slot:
-        found.width[(fill > _LAST_NARROWING) & (table["section"] == CIRCLE)] = _CIRCLES_LAST_WIDTH
-        return found
-    is_closed = table["is_open"] == 0
+        return found, np.where(is_closed & (fill > _LAST_NARROWING), table["last_width"], found.width)
     slot = np.where(fill > _SLOT_IS_EVEN, _EVEN_SLOT, 0.5423 * np.exp(-(fill**2.4)))
     in_slot = is_closed * (fill - within) * slot * link.height * link.full_width / link.full_area
-    return Wetted(found.area + in_slot, np.where(is_closed & (fill >= _SLOT_BEGINS), slot, found.width), found.radius)
+    return found._replace(area=found.area + in_slot), np.where(is_closed & (fill >= _SLOT_BEGINS), slot, found.width)
 
 
 def _normal_flow(table: np.ndarray, link: Cells, ends: _Ends, start: Wetted) -> dict[str, np.ndarray]:
@@ -106,7 +105,9 @@ def find_terms(network: Fields, state: State, where: np.ndarray | bool) -> None:
     start_depth, end_depth = end_depths(network, state)
     ends = _find_ends(network, state, start_depth, end_depth)
     middle_fill = 0.5 * (ends.start_fill + ends.end_fill)
-    start, end, middle = (_wetted_at(network, link, fill) for fill in (ends.start_fill, ends.end_fill, middle_fill))
+    start, start_surface = _wetted_at(network, link, ends.start_fill)
+    end, end_surface = _wetted_at(network, link, ends.end_fill)
+    middle, middle_surface = _wetted_at(network, link, middle_fill)
 
     area, is_closed = middle.area * link.full_area, table["is_open"] == 0
     speed = np.abs(link.flow) / area
@@ -129,8 +130,8 @@ def find_terms(network: Fields, state: State, where: np.ndarray | bool) -> None:
         "seen_end": np.minimum(end_depth, link.varying_depth),
         "start_brink": ends.start_brink,
         "end_brink": ends.end_brink,
-        "start_surface": (start.width + middle.width) * quarter * ends.start_share,
-        "end_surface": (end.width + middle.width) * quarter * ends.end_share,
+        "start_surface": (start_surface + middle_surface) * quarter * ends.start_share,
+        "end_surface": (end_surface + middle_surface) * quarter * ends.end_share,
         "mean_area": 0.5 * (start.area + end.area) * link.full_area,
         "mid_area": area,
         "per_area": 1 / area,

@@ -1,0 +1,16 @@
+import pytest
+
+from tests.support.storms import storm_sections
+
+
+@pytest.fixture(autouse=True)
+def _needs_a_compiler(compiler):
+    return
+
+
+@pytest.fixture
+def town():
+    """Sections of 25 manholes with loops, which flood."""
+    sections = storm_sections(2, tide=False, pond=False, side=5)
+    sections["OPTIONS"] += ["END_TIME 01:00:00", "ROUTING_STEP 5"]
+    return sections
