@@ -15,8 +15,8 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "block",
-    [block for page in ("sources.md", "swmm.md", "studies.md") for block in blocks(page, "console")],
-    ids=["sheets", "maps", "swmm", "studies"],
+    [block for page in ("sources.md", "swmm.md", "studies.md", "upgrades.md") for block in blocks(page, "console")],
+    ids=["sheets", "maps", "swmm", "studies", "upgrades"],
 )
 def test_walk_throughs(tmp_path, monkeypatch, cli, block):
     shutil.copytree(ROOT / "docs" / "samples", tmp_path / "docs" / "samples")
@@ -27,6 +27,7 @@ def test_walk_throughs(tmp_path, monkeypatch, cli, block):
 
 @pytest.mark.parametrize("arrays", ["numpy", pytest.param("cupy", marks=pytest.mark.gpu)])
 def test_python_examples(tmp_path, monkeypatch, arrays):
+    shutil.copytree(ROOT / "docs" / "samples", tmp_path / "docs" / "samples")
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("".join(blocks("python.md", "python")).replace("import numpy as xp", f"import {arrays} as xp"), names)
@@ -40,6 +41,7 @@ def test_python_examples(tmp_path, monkeypatch, arrays):
     assert shallowest.cost == pytest.approx(front[front[:, 1].argmin(), 0], rel=1e-5)
     assert len(names["own"].histories) == 3
     assert names["own"].gap < 0.01
+    assert names["upgrade"].pipes
     assert names["study"].table["valid"].tolist() == [3, 3]
     assert names["found"].fun < 250_000
     assert len(names["design"]) == 40

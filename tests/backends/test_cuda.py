@@ -27,7 +27,7 @@ def sample(evaluator, count=40):
 def test_nvrtc_compiles_every_kernel_without_spills(tmp_path, stand_in, arch):
     fixed, free = (random_problem(tmp_path, 1, "awkward", layout=layout) for layout in ("fixed", "all-links"))
     kernels = every_kernel(fixed, free, ENCODINGS[arch % len(ENCODINGS)])
-    assert len(kernels) == 13
+    assert len(kernels) == 14
     assert {name: resources(kernel, arch).spilt_bytes for name, kernel in kernels.items()} == dict.fromkeys(kernels, 0)
 
 

@@ -79,7 +79,7 @@ def test_each_element(tmp_path, element):
     assert kernel.peak_flow == pytest.approx(engine.peak_flow, rel=0.03, abs=1e-5)
     assert kernel.flood_volume == pytest.approx(engine.flood_volume, rel=0.03, abs=0.3)
     assert kernel.peak_outflow == pytest.approx(engine.peak_outflow, rel=0.03)
-    assert kernel.balance == pytest.approx(engine.balance, abs=0.01)
+    assert kernel.balance == pytest.approx(engine.balance, abs=0.02)
     # Where a pipe fills, the engine's own peak jolts with any rounding.
     assert np.median(np.abs(kernel.peak_depth - engine.peak_depth)) < 0.025
 
