@@ -21,7 +21,8 @@ _MOST_ROWS = 25
 
 def say_upgrade(result: UpgradeResult) -> None:
     say(wording.outcome(result.after))
-    say_breakdown(result.breakdown)
+    if result.cost:
+        say_breakdown(result.breakdown)
     say(wording.work(result.after))
     for line in wording.findings(result.before, result.after):
         say(f"  - {line}")

@@ -26,6 +26,7 @@ from gpusewer.upgrade.problem import Upgrade
 from gpusewer.upgrade.repair import confirmed
 from gpusewer.upgrade.result import UpgradeResult
 from gpusewer.upgrade.search import UpgradeSearch
+from gpusewer.upgrade.wording import NO_CURE
 
 _OF_NEW_NETWORKS = ("encoding", "alternatives", "round_mm")
 
@@ -113,6 +114,8 @@ def result_of_upgrade(job: UpgradeJob, strands: list[Strand], finished: bool, st
     fronts = [each.ledger.front for each in ours]
     if not audits[best].holds and any(each.is_still_enlarging for each in ours):
         note("The search ended while it was still enlarging pipes. Give it more seconds or evaluations.")
+    elif not audits[best].feasible and s.budget is None and not audits[best]._found.unstable:
+        note(NO_CURE)
     return UpgradeResult(
         problem=job.problem,
         design=designs[best],

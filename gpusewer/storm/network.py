@@ -137,7 +137,7 @@ def _node_kind(node: Node) -> int:
     return int(NodeKind.STAGE_OUTFALL if node.has_stage else free)
 
 
-def _pond_surface(node: Node, model: Model, options: RoutingOptions) -> float:
+def pond_surface_of(node: Node, model: Model, options: RoutingOptions) -> float:
     if not options.allows_ponding or node.kind == "STORAGE" or node.depth_token is None:
         return 0.0
     return node.row.number(node.depth_token + 3, "ponded area", 0) * model.length_unit**2
@@ -247,7 +247,7 @@ def make_network(model: Model) -> Network:
     others = [link for link in model.links.values() if link.kind != "CONDUIT"]
     conduits = [builder.conduit(link) for link in model.links.values() if link.kind == "CONDUIT"]
     structures = [builder.structure(link) for link in others]
-    pond_surface = np.array([_pond_surface(node, model, builder.options) for node in nodes])
+    pond_surface = np.array([pond_surface_of(node, model, builder.options) for node in nodes])
     node_rows = builder.nodes(pond_surface)
     structure_crown = np.zeros(len(nodes))
     for link in (link for link in others if link.kind != "PUMP"):

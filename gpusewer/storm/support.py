@@ -9,6 +9,7 @@ from gpusewer.storm.sections import shape_of
 from gpusewer.storm.structures import PUMP_KINDS
 from gpusewer.swmm.curves import Curve, read_curves
 from gpusewer.swmm.model import Link, Model, Node
+from gpusewer.swmm.options import uses_hot_start
 from gpusewer.swmm.text import Row
 
 _CULVERT_TOKEN, _SEEPAGE_TOKEN, _WEIR_CURVE_TOKEN = 7, 5, 12
@@ -69,7 +70,7 @@ def beyond_the_kernel(model: Model) -> list[str]:
         f"FLOW_ROUTING {routing}": routing not in ("DYNWAVE", "DW"),
         "street inlets": file.sections["INLET_USAGE"],
         "groundwater, which depends on the water in the pipes": file.sections["GROUNDWATER"],
-        "a hot-start file": any(row.key == "USE" and row.word(1) == "HOTSTART" for row in file.sections["FILE"]),
+        "a hot-start file": uses_hot_start(file),
         "[EVENTS]": file.sections["EVENT"],
     }
     faults = [(_link_fault(link, model, curves), link.name) for link in model.links.values()]

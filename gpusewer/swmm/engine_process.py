@@ -16,7 +16,7 @@ from typing import Any
 from swmm.toolkit import solver
 
 # The toolkit's codes. To import its enums takes as long as to run a small model.
-NODE, LINK = 2, 3
+SUBCATCHMENT, NODE, LINK = 1, 2, 3
 NODE_INFLOW, NODE_OUTFLOW, NODE_HEAD, NODE_LOAD = 0, 1, 6, 7
 LINK_FLOW, LINK_DEPTH = 0, 1
 ROUTE_STEP = 0
@@ -146,6 +146,7 @@ def main() -> None:
             "nodes": {name: _node(index, start) for index, name in enumerate(_names(NODE))},
             "links": {name: _link(index) for index, name in enumerate(_names(LINK))},
             "peak_outflows": samples.peak_outflows,
+            "rain": solver.system_get_runoff_totals().rainfall if solver.project_get_count(SUBCATCHMENT) else 0,
             "seconds": samples.seconds,
             "levels": samples.levels,
             "volume_in": samples.volume_in,

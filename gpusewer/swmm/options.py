@@ -28,26 +28,30 @@ def _number(file: InputFile, name: str, default: float) -> float:
     return row.number(1, "value") if row else default
 
 
-def _seconds(file: InputFile, name: str, default: float, bare_unit: float) -> float:
+def seconds_in(row: Row, token: int, bare_unit: float) -> float:
     """Of h:mm:ss, or of a bare number in that many seconds."""
-    if not (row := _row(file, name)):
-        return default
     try:
-        parts = [float(part) for part in row.word(1).split(":")]
+        parts = [float(part) for part in row.word(token).split(":")]
     except ValueError:
-        row.fail(f'{name} is "{row.tokens[1][:40]}", which is not a time')
+        row.fail(f'{row.tokens[0]} has "{row.word(token)[:40]}", which is not a time')
     units = (_HOUR, 60, 1) if len(parts) > 1 else (bare_unit,)
     return sum(part * unit for part, unit in zip(parts, units, strict=False))
 
 
-def _date(file: InputFile, name: str) -> date:
-    if not (row := _row(file, name)):
-        return _DEFAULT_DATE
+def date_in(row: Row, token: int) -> date:
     try:
-        month, day, year = re.split(r"[/-]", row.word(1))
+        month, day, year = re.split(r"[/-]", row.word(token))
         return date(int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1, int(day))
     except ValueError:
-        row.fail(f'{name} is "{row.tokens[1][:40]}", which is not a date as month/day/year')
+        row.fail(f'{row.tokens[0]} has "{row.word(token)[:40]}", which is not a date as month/day/year')
+
+
+def _seconds(file: InputFile, name: str, default: float, bare_unit: float) -> float:
+    return seconds_in(row, 1, bare_unit) if (row := _row(file, name)) else default
+
+
+def _date(file: InputFile, name: str) -> date:
+    return date_in(row, 1) if (row := _row(file, name)) else _DEFAULT_DATE
 
 
 def simulated_days(file: InputFile) -> int:
@@ -58,6 +62,10 @@ def simulated_days(file: InputFile) -> int:
 def simulated_seconds(file: InputFile) -> float:
     start, end = (_seconds(file, name, 0, _HOUR) for name in ("START_TIME", "END_TIME"))
     return simulated_days(file) * DAY + end - start
+
+
+def uses_hot_start(file: InputFile) -> bool:
+    return any(row.key == "USE" and row.word(1) == "HOTSTART" for row in file.sections["FILE"])
 
 
 def wet_step(file: InputFile) -> float:

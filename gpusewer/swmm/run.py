@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusewer.model.units import INCH
 from gpusewer.swmm.model import Model, Node
 from gpusewer.swmm.text import Row
 
@@ -50,6 +51,7 @@ class Run:
     nodes: dict[str, NodeOutcome]
     links: dict[str, LinkOutcome]
     continuity_percent: float
+    rain_depth: float  # m, the mean over its subcatchments
     start: datetime
     mean_step: float  # s
     seconds: np.ndarray  # of each sample
@@ -103,6 +105,7 @@ class Run:
             nodes={key: node_outcome(node) for key, node in model.nodes.items()},
             links={key: link_outcome(link.row) for key, link in model.links.items()},
             continuity_percent=results["continuity"],
+            rain_depth=results["rain"] * (INCH if model.us else 1e-3),
             start=datetime.fromisoformat(results["start"]),
             mean_step=results["mean_step"],
             seconds=np.array(results["seconds"]),

@@ -22,6 +22,7 @@ class Assessment(NamedTuple):
 
     violation: np.ndarray  # infinite where it is unstable
     flood_volume: np.ndarray  # m³, summed
+    excess_outflow: np.ndarray  # m³/s over the limits, summed
     freeboard: np.ndarray  # m, the least
     peak_outflow: np.ndarray  # m³/s, the greatest at any outfall
     balance: np.ndarray  # the worst share of the water that was lost, or made if it is negative
@@ -40,7 +41,7 @@ class Aim:
         site = problem.site
         self.least_freeboard = np.zeros(len(site.nodes)) + problem.keys.rules.min_freeboard + margin
         self.counts = np.array([node.kind != "OUTFALL" and node not in problem.may_flood for node in site.nodes])
-        self.flood_depth = np.array([site.rims[node] + node.surcharge_depth for node in site.nodes])
+        self.flood_depth = np.array(site.flood_depths)
         self.most_outflow = np.array([problem.most_outflows.get(node, np.inf) for node in site.nodes])
 
     def assess(self, storms: Sequence[Outcomes]) -> Assessment:
@@ -58,6 +59,7 @@ class Aim:
         return Assessment(
             violation=np.where(unstable, np.inf, distress.sum(axis=0)),
             flood_volume=flood.sum(axis=0),
+            excess_outflow=excess.sum(axis=0),
             freeboard=freeboard.min(axis=0),
             peak_outflow=peak_outflow.max(axis=0),
             balance=balance,

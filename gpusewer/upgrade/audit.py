@@ -22,6 +22,7 @@ from gpusewer.upgrade.judge import engine_routers
 from gpusewer.upgrade.problem import Upgrade, UpgradeProblem, named
 
 _SAME_SIZE = 1e-4  # as a share
+_BEYOND_ANY_BUDGET = ("continuity", "max_outflow_lps")  # rules that hold however little money there is
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,7 @@ class UpgradeAudit:
         broken, budget = list(self._changes.broken_rules()), self._budget
         if budget is not None and self.cost > budget * (1 + 1e-12):
             broken.append(Violation("", "budget", self.cost, budget))
-        return (*broken, *(each for each in self._shortfalls if budget is None or each.rule == "continuity"))
+        return (*broken, *(each for each in self._shortfalls if budget is None or each.rule in _BEYOND_ANY_BUDGET))
 
     @cached_property
     def _found(self) -> Assessment:
@@ -174,7 +175,7 @@ class UpgradeAudit:
             elif node.name in self.floods:
                 shortfalls.append(Violation(node.name, "flooding", self.floods[node.name], 0.0))
             else:
-                freeboard = problem.site.rims[node] + node.surcharge_depth - float(found.peak_depth[place])
+                freeboard = problem.site.flood_depths[place] - float(found.peak_depth[place])
                 shortfalls.append(Violation(node.name, "min_freeboard", freeboard, problem.keys.rules.min_freeboard))
         return tuple(shortfalls)
 

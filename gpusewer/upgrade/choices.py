@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpusewer.errors import InputError
 from gpusewer.evaluate.genes import Genes, discrete_genes
 from gpusewer.storm.variants import Variants
 from gpusewer.swmm.model import Link
@@ -66,6 +67,9 @@ class Choices:
         prices = np.zeros_like(self.values)
         prices[:count, 1:] = metres * formulas["pipe"](D=self.values[:count, 1:], L=length, depth=depth)
         prices[count:, 1:] = formulas["tank"](V=self.values[count:, 1:], depth=tank_depth)
+        for key, part in (("pipe", prices[:count]), ("tank", prices[count:])):
+            if (part < 0).any():
+                raise InputError(f"{formulas[key].place}: the price is below 0 for some size on offer")
         return prices
 
     def decode(self, genes: np.ndarray) -> np.ndarray:

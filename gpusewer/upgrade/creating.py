@@ -103,6 +103,11 @@ def _describe(problem: UpgradeProblem, log: Log) -> None:
     if as_it_is._found.unstable:
         log.read.append("The engine makes or loses too much water on this model. Shorten its ROUTING_STEP.")
     log.assumed.append(_CAVEAT)
+    if rimless := [node.name for node in site.nodes if node.kind != "OUTFALL" and not node.depth]:
+        log.assumed.append(
+            f"With a maximum depth of 0, {some_of(rimless)} flood at the crown of their highest pipe, and no pipe there can"
+            " grow past it. Give their real depths in source.inp, or the upgrade may be needlessly dear."
+        )
     if faults := beyond_the_kernel(problem.model):
         log.assumed.append(slow_sentence(faults))
     log.left_out += [f"{why}: {some_of(link.name for link in links)}." for why, links in staying.items() if links]

@@ -1,4 +1,4 @@
-"""The user's own model with a candidate's changes, or under another storm. No other byte changes."""
+"""The user's own model with a candidate's changes. No other byte changes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,8 @@ from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.curves import read_curves, storage_areas
 from gpusewer.swmm.model import Model, Node
 from gpusewer.swmm.text import quoted
-from gpusewer.upgrade.schema import StormKeys
 
 _DIAMETER_TOKEN, _CURVE_TOKEN, _CONSTANT_AREA_TOKEN = 2, 5, 7
-_RAIN_SOURCE_TOKEN = 4
-_MONTHS = 12
 
 
 def _figure(value: float) -> str:
@@ -65,18 +62,3 @@ def with_changes(bundle: Bundle, variants: Variants, candidate: int) -> Bundle:
         if surface:
             _add_tank(model, node, rim, surface)
     return replace(bundle, file=model.file)
-
-
-def under_storm(bundle: Bundle, storm: StormKeys) -> Bundle:
-    file = bundle.file.reread()
-    for gauge in file.sections["RAINGAGE"] if storm.series else ():
-        for token in range(len(gauge.tokens) - 1, _RAIN_SOURCE_TOKEN + 1, -1):
-            file.change(gauge, token, "")
-        file.change(gauge, _RAIN_SOURCE_TOKEN + 1, quoted(storm.series or ""))
-        file.change(gauge, _RAIN_SOURCE_TOKEN, "TIMESERIES")
-    if storm.factor != 1:
-        given = [row for row in file.sections["ADJUST"] if row.key.startswith("RAIN")]
-        monthly = [given[-1].number(month, "factor", 1) if given else 1 for month in range(1, _MONTHS + 1)]
-        file.drop(*given)
-        file.add("ADJUST", "ADJUSTMENTS", " ".join(["RAINFALL", *(_figure(each * storm.factor) for each in monthly)]))
-    return replace(bundle, file=file.reread())

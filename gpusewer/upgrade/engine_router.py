@@ -12,7 +12,6 @@ from gpusewer.storm.variants import Outcomes, Variants
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Order, started
 from gpusewer.swmm.model import Model
-from gpusewer.swmm.options import simulated_seconds
 from gpusewer.swmm.run import Run
 from gpusewer.upgrade.editing import with_changes
 
@@ -38,14 +37,14 @@ class EngineRouter:
 
     def _outcomes(self, run: Run) -> Outcomes:
         nodes = [(node, run.nodes[key]) for key, node in self.model.nodes.items()]
-        peaks = [max(found.highest_second, found.overflow_second * found.flooded) for _, found in nodes]
+        filled = [(node, found) for node, found in nodes if found.surcharged or found.flooded or node.kind == "STORAGE"]
+        peaks = [max(found.highest_second, found.overflow_second * found.flooded) for _, found in filled]
         figures = (
             [found.highest_level - node.invert for node, found in nodes],
             [max(found.flood_volume, _LEAST_FLOOD * found.flooded) for _, found in nodes],
             [run.peak_outflows.get(key, 0.0) for key in self.model.nodes],
             [run.links[key].peak_flow for key in self.model.links],
             run.continuity_percent / 100,
-            # The engine does not say when a flood ends, so this allows as long again as its peak took to come.
-            min(2 * max(peaks), simulated_seconds(self.model.file)),
+            max(peaks, default=0),  # of those that the water has filled
         )
         return Outcomes(*(np.array(each, dtype=float)[..., None] for each in figures))

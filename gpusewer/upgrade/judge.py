@@ -18,13 +18,13 @@ from gpusewer.storm.variants import Router
 from gpusewer.swmm.engine import require_engine
 from gpusewer.upgrade.aim import Aim, Assessment
 from gpusewer.upgrade.choices import Choices
-from gpusewer.upgrade.editing import under_storm
 from gpusewer.upgrade.engine_router import EngineRouter
 from gpusewer.upgrade.limits import require_searchable
 from gpusewer.upgrade.problem import UpgradeProblem
 
 ENGINE = "engine"  # in the place of a back end
 _LATER_PEAKS, _LATER_SECONDS = 1.1, 120.0  # by which a design's peaks may come later than those of the two extremes
+_LATER_IN_THE_ENGINE = 2.0  # which says when a flood peaks, but not when it ends
 
 
 def slow_sentence(faults: Sequence[str]) -> str:
@@ -47,12 +47,11 @@ def choose_backend(problem: UpgradeProblem, asked: str, threads: int | None) -> 
 
 
 def engine_routers(problem: UpgradeProblem, threads: int | None, title: str = "") -> list[Router]:
-    bundles = (under_storm(problem.bundle, storm) for storm in problem.keys.storms)
-    return [EngineRouter(bundle, threads or usable_cores(), title) for bundle in bundles]
+    return [EngineRouter(bundle, threads or usable_cores(), title) for bundle in problem.storms]
 
 
 def _kernel_routers(problem: UpgradeProblem, backend: str, threads: int | None) -> list[Router]:
-    loads = [take_loads(under_storm(problem.bundle, storm)) for storm in problem.keys.storms]
+    loads = [take_loads(bundle) for bundle in problem.storms]
     network, opened = make_network(problem.model), open_backend(backend, threads)
     return [KernelRouter(network, each, opened) for each in loads]
 
@@ -87,4 +86,5 @@ class Judge:
         """From now on storms end soon after the water has stopped rising, both as things are and with the largest sizes."""
         extremes = self.choices.settled(np.column_stack([np.zeros_like(self.choices.most), self.choices.most]))
         last_rises = [router.route(self.choices.variants(extremes)).last_rise.max() for router in self.routers]
-        self._horizons = [float(_LATER_PEAKS * second + _LATER_SECONDS) for second in last_rises]
+        later = _LATER_IN_THE_ENGINE if self.backend == ENGINE else _LATER_PEAKS
+        self._horizons = [float(later * second + _LATER_SECONDS) for second in last_rises]

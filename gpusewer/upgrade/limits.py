@@ -1,4 +1,4 @@
-"""Refuses at once a model that is too large, or a storm that is too long, to search on."""
+"""Refuses at once a model that cannot be searched on, such as one that is too large or has too long a storm."""
 
 from __future__ import annotations
 
@@ -28,6 +28,10 @@ def work_of(file: InputFile) -> float:
 
 def require_searchable(file: InputFile) -> None:
     links, seconds = _count(file, tuple(LEVEL_TOKENS)), simulated_seconds(file)
+    if not file.sections["CONDUIT"]:
+        raise InputError(f"{file.source} has no conduit, so there is nothing to upgrade")
+    if file.option("IGNORE_ROUTING", "NO") == "YES":
+        raise InputError(f"{file.source} has IGNORE_ROUTING YES, so no run of it could flood; set that to NO")
     if links > MOST_LINKS:
         raise InputError(
             f"{file.source} has {links:,} links, and candidates of more than {MOST_LINKS:,} do not fit in memory."

@@ -12,9 +12,11 @@ from gpusewer.io.schema import UPGRADE
 from gpusewer.model.formula import Formula
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.model import Link, Model, Node
+from gpusewer.swmm.options import uses_hot_start
 from gpusewer.swmm.text import key_of
-from gpusewer.upgrade.schema import StormKeys, UpgradeKeys
+from gpusewer.upgrade.schema import UpgradeKeys
 from gpusewer.upgrade.site import Site
+from gpusewer.upgrade.storms import require_storm, storm_name, under_storm
 
 PRICE_VARIABLES = {"pipe": ("D", "L", "depth"), "manhole": ("D", "depth"), "tank": ("V", "depth")}
 _TANK_SHAPES = ("FUNCTIONAL", "TABULAR")
@@ -36,10 +38,6 @@ def named(items: Mapping[str, Item], name: str, kind: str, place: str) -> Item:
         hint = did_you_mean(name, (item.name for item in items.values()))
         raise InputError(f'{place}: the model has no {kind} "{name}".{hint}')
     return found
-
-
-def storm_name(storm: StormKeys) -> str:
-    return storm.name or (storm.series or "the model's own") + f" × {storm.factor:g}" * (storm.factor != 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +69,10 @@ class UpgradeProblem:
     def bundle(self) -> Bundle:
         """Not to be edited."""
         return Bundle.attached(self.attachments, self.model_source)
+
+    @cached_property
+    def storms(self) -> list[Bundle]:
+        return [under_storm(self.bundle, storm, self.source) for storm in self.keys.storms]
 
     @cached_property
     def model(self) -> Model:
@@ -125,20 +127,18 @@ class UpgradeProblem:
                     f'{self.source}: rules.tanks_m3: "{node.name}" cannot take a tank. That needs a junction with a'
                     f" depth, or a storage node whose shape is {' or '.join(_TANK_SHAPES)}."
                 )
+            if node.kind == "JUNC" and uses_hot_start(self.bundle.file):
+                raise InputError(
+                    f'{self.source}: rules.tanks_m3: a tank at "{node.name}" would change the order of the nodes, by which'
+                    " the hot-start file is read. Make it a storage node in the model, and save that file again."
+                )
         return {node: offers[node] for node in self.model.nodes.values() if node in offers}
 
     def check(self) -> None:
         """Raises what a mistake in a key would raise later."""
         _ = self.prices, self.locked, self.may_flood, self.most_outflows, self.tanks
-        sections = self.bundle.file.sections
-        series = {row.key: row.tokens[0] for row in sections["TIMESERIES"]}
         for storm in self.keys.storms:
-            place = f'{self.source}: the storm "{storm_name(storm)}"'
-            if (storm.series or storm.factor != 1) and not sections["RAINGAGE"]:
-                raise InputError(f"{place} changes the rain, but the model has no rain gauge")
-            if storm.series and key_of(storm.series) not in series:
-                hint = did_you_mean(storm.series, series.values())
-                raise InputError(f'{place}: the model has no time series "{storm.series}".{hint}')
+            require_storm(self.bundle.file, storm, self.source)
         names = [storm_name(storm) for storm in self.keys.storms]
         for name in (name for name in names if names.count(name) > 1):
             raise InputError(f'{self.source}: two storms are called "{name}"')

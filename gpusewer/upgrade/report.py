@@ -13,7 +13,7 @@ from gpusewer.report.headline import interruption
 from gpusewer.report.one_file import TEMPLATES, write_one_file
 from gpusewer.upgrade import wording
 from gpusewer.upgrade.drawing import main_exits, positions
-from gpusewer.upgrade.problem import storm_name
+from gpusewer.upgrade.storms import storm_name
 from gpusewer.upgrade.tables import node_columns
 
 if TYPE_CHECKING:

@@ -127,6 +127,8 @@ class UpgradeResult:
                 with_changes(self.problem.bundle, self.after._changes.variants, 0).write(spare)
             elif suffix == ".csv":
                 write_table(spare, self.table)
+                if self.design.tanks:
+                    note(f"{path} has only the pipes. The tanks are in the result's {NODES_FILE}.")
             else:
                 write_report(spare, self)
 

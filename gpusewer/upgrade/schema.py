@@ -35,6 +35,8 @@ class CostKeys(Section):
 class StormKeys(Section):
     name: str = ""
     series: str | None = None
+    values: Literal["intensity", "volume", "cumulative"] | None = None
+    interval_min: AboveZero | None = None
     factor: AboveZero = 1.0
 
 

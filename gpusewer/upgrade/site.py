@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import networkx
 
-from gpusewer.storm.network import rims
+from gpusewer.storm.network import pond_surface_of, rims
 from gpusewer.swmm.model import Link, Model, Node
+from gpusewer.swmm.options import RoutingOptions
 
 _BARRELS_TOKEN = 6
 
@@ -29,6 +30,15 @@ class Site:
         self.node_place = {node: place for place, node in enumerate(self.nodes)}
         self.link_place = {link: place for place, link in enumerate(self.links)}
         self.rims = rims(model)  # m above each node's invert
+
+    @cached_property
+    def flood_depths(self) -> list[float]:
+        """Above each node's invert. One that ponds does so from its rim, whatever its cover holds."""
+        options = RoutingOptions.of(self.model)
+        return [
+            self.rims[node] + node.surcharge_depth * (not pond_surface_of(node, self.model, options))
+            for node in self.nodes
+        ]
 
     def depths(self, conduit: Link) -> list[float]:
         """From the ground to its invert, at each end but an outfall, where the model gives no ground."""

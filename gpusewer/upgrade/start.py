@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusewer.search.base import State
 from gpusewer.upgrade.choices import STEPS
-from gpusewer.upgrade.ledger import COST, VIOLATION, Ledger
+from gpusewer.upgrade.ledger import COST, SCORES, VIOLATION, Ledger
 from gpusewer.upgrade.relief import Relief
 
 _LEAST_PROGRESS = 0.5  # of the most that any proposal gains
@@ -29,7 +29,7 @@ class Start:
         self.moves = moves
         self.relief = Relief(self.choices)
         self.phase, self.stalls = Phase.SURVEYING, 0
-        self.design, self.score = np.zeros(len(self.choices), dtype=STEPS), np.full(3, np.inf)
+        self.design, self.score = np.zeros(len(self.choices), dtype=STEPS), np.full(SCORES, np.inf)
         self.floor = self.design
         self.boldest: float = max(2, _MOST_AT_ONCE * len(self.choices))
         self.least_design, self.least_score = self.design, self.score  # with the least violation so far
@@ -53,7 +53,7 @@ class Start:
         """From one that nearly holds, by steps as large as its trouble. None of it is taken back."""
         self.design = self.least_design = self.floor = design
         self._survey()
-        self.boldest = max(2, np.count_nonzero(self.ledger.hydraulics(design).distress))
+        self.boldest = max(2, int(np.count_nonzero(self.ledger.hydraulics(design).distress)))
 
     def _proposals(self) -> np.ndarray:
         """The last try enlarges everything, in case the cure lies where the hydraulics do not point."""

@@ -58,7 +58,7 @@ def pipe_columns(after: UpgradeAudit) -> Columns:
                 "cost": changes.pipe_costs.get(conduit, 0.0),
             }
         )
-    return _columns(rows) if rows else {"pipe": name_column([]), "diameter_mm": np.empty(0)}
+    return _columns(rows)
 
 
 def node_columns(before: UpgradeAudit, after: UpgradeAudit) -> Columns:

@@ -6,16 +6,23 @@ import numpy as np
 
 from gpusewer.errors import counted, some_of
 from gpusewer.model.units import SHOWN
+from gpusewer.swmm.options import simulated_seconds
 from gpusewer.upgrade.aim import Aim
 from gpusewer.upgrade.audit import UpgradeAudit
-from gpusewer.upgrade.problem import storm_name
+from gpusewer.upgrade.storms import storm_name
 
 NOT_CHECKED = (
     "Not checked: storms other than these, self-cleansing at low flow, the ground between manholes, other services,"
     " basements, and the state of the old pipes. A new pipe keeps the old one's roughness and inverts."
 )
+NO_CURE = (
+    "The search found no cure. The cause may be a locked pipe, another shape, a pump, high water at an outfall, or too"
+    " little room under the ground. Offer tanks or larger sizes, or list nodes in rules.may_flood. --budget gives the"
+    " least flooding for a sum."
+)
 _THIN_FREEBOARD, _THIN_COVER = 0.1, 0.6  # m
 _WORSE, _NOTABLE_FLOOD = 1.05, 1.0  # times, and m³
+_THE_END = 0.98  # of the simulation
 _SHORTFALLS = ("flooding", "min_freeboard", "max_outflow_lps")
 
 
@@ -39,10 +46,12 @@ def verdict(audit: UpgradeAudit) -> str:
         return f"it breaks {counted(len(broken), 'rule')}, such as {broken[0].rule} {broken[0].pipe}".rstrip()
     if "continuity" in rules:
         return "EPA's engine is unstable on it, so nothing is shown"
+    if "max_outflow_lps" in rules:
+        return "it passes too much to an outfall" + " and still floods" * ("flooding" in rules) + " in EPA's engine"
     if "flooding" in rules:
         return "it still floods in EPA's engine"
     if rules:
-        return f"it does not keep {' or '.join(sorted(rules))} in EPA's engine"
+        return "it leaves too little freeboard in EPA's engine"
     return "in EPA's engine it floods only where it may" if audit.floods else "nothing floods in EPA's engine"
 
 
@@ -79,6 +88,11 @@ def _of_the_water(before: UpgradeAudit, after: UpgradeAudit) -> list[str]:
         advice = " The engine's peaks move by centimetres with any change; for a margin, set rules.min_freeboard."
         least = _shown(after, max(float(found.freeboard), 0), "level")
         lines.append(f"Least freeboard: {least}, at {tightest.name}.{advice * bool(found.freeboard < _THIN_FREEBOARD)}")
+    last_rise = max(float(storm.last_rise[0]) for audit in (before, after) for storm in audit._storms)
+    if last_rise > _THE_END * simulated_seconds(problem.bundle.file):
+        lines.append(
+            "Water is still rising when the simulation ends, so later flooding would not show. Extend END_TIME."
+        )
     peaks = [_shown(after, float(each._found.peak_outflow), "flow") for each in (before, after)]
     lines.append(f"Greatest peak at an outfall: {peaks[0]} before, and {peaks[1]} after.")
     return [*lines, f"Continuity error: {100 * float(found.balance):.2f} %."]
@@ -114,12 +128,6 @@ def _of_what_remains(audit: UpgradeAudit) -> list[str]:
     lines = [f"{title}: {some_of(names)}." for title, names in places.items() if names]
     if audit._found.unstable:
         return ["The engine makes or loses too much water on this model. Shorten its ROUTING_STEP."]
-    if lines and audit._budget is None:
-        lines.append(
-            "The cause may be a locked pipe, another shape, a pump, high water at an outfall, or too little room under"
-            " the ground. Offer tanks or larger sizes, or list nodes in rules.may_flood. --budget gives the least"
-            " flooding for a sum."
-        )
     return lines
 
 

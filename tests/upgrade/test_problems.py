@@ -59,6 +59,8 @@ def test_init_names_what_the_kernel_cannot_model(tmp_path, cli):
         (street(OPTIONS=["END_DATE 1/10/2004", "ROUTING_STEP 0.001"]), (), "too much to search on.*raise ROUTING_STEP"),
         (street(OPTIONS=["END_DATE tomorrow"]), (), "line 6: END_DATE"),
         (street(XSECTIONS=["AB CIRCULAR 0 0 0 0"]), (), "engine cannot run"),
+        (street(OPTIONS=["IGNORE_ROUTING YES"]), (), "IGNORE_ROUTING"),
+        (street() | {"CONDUITS": [], "XSECTIONS": []}, (), "no conduit"),
         (street(), ("--keep", "BX"), 'no link "BX"'),
         (street(), ("--inflow-lps", 3), "goes only with"),
     ],
@@ -178,3 +180,53 @@ def test_an_unstable_candidate_is_marked_and_never_wins(tmp_path):
     assert np.array_equal(scores.unstable, ~(np.abs(scores.balance) <= 0.1))
     assert np.isinf(scores.penalised(0)[scores.unstable]).all()
     assert np.isinf(scores.violation[scores.unstable]).all()
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys"),
+    [
+        (["new 0:00 20 0:15 80", "new 0.5 30"], {}),
+        (["new 06/01/2020 0:00 5", "new 06/01/2020 0:15 20", "new 0:30 7.5"], {"values": "volume"}),
+        (["new 0:00 65"], {"interval_min": 15, "factor": 2}),
+    ],
+)
+def test_a_series_is_read_at_its_own_spacing(tmp_path, town, rows, keys):
+    town["TIMESERIES"] += rows
+    with pytest.warns(gpusewer.InputWarning, match="brings 32.5 mm of rain"):
+        StormEvaluator(upgrade_problem(tmp_path, town, storms=[{"series": "new", **keys}]))
+
+
+@pytest.mark.parametrize(
+    ("section", "rows", "said"),
+    [
+        ("TIMESERIES", ["new 06/01/2019 0:00 50", "new 0:05 50"], "brings no rain"),
+        ("TIMESERIES", ["new 0:00 50"], "give interval_min"),
+        ("RAINGAGES", ["H VOLUME 0:05 1 TIMESERIES new", "[TIMESERIES]", "new 0:00 5 0:05 5"], "what its series holds"),
+    ],
+)
+def test_a_series_that_would_be_misread_is_refused(tmp_path, town, section, rows, said):
+    town[section] += rows
+    with pytest.raises(InputError, match=said):
+        StormEvaluator(upgrade_problem(tmp_path, town, storms=[{"series": "new"}]))
+
+
+def test_a_node_that_ponds_has_its_freeboard_from_the_rim(tmp_path):
+    model = street(150, OPTIONS=["ALLOW_PONDING YES"])
+    model["JUNCTIONS"] = [row.replace(" 0 0 0", " 0 1 200") for row in model["JUNCTIONS"]]
+    assert StormEvaluator(upgrade_problem(tmp_path, model))([[3, 3, 3, 3]]).freeboard < 2.5
+
+
+def test_no_new_tank_reorders_a_hot_start_and_no_price_is_negative(tmp_path):
+    with pytest.raises(InputError, match="hot-start"):
+        upgrade_problem(tmp_path, street(FILES=["USE HOTSTART wet.hsf"]), {"tanks_m3": {"A": [5]}})
+    with pytest.raises(InputError, match=r"cost.pipe: the price is below 0"):
+        StormEvaluator(upgrade_problem(tmp_path, street(), cost={"pipe": "1000 * D - 400"}))
+
+
+def test_what_would_mislead_is_said(tmp_path, cli):
+    model = street(OPTIONS=["END_TIME 0:08:00"])
+    model["JUNCTIONS"][2] = "C 19 0 0 0 0"
+    assert "With a maximum depth of 0, C flood" in init(cli, tmp_path, model).out
+    assert "still rising when the simulation ends" in cli("check", tmp_path / "problem").out
+    upgrade_problem(tmp_path / "whole", street())
+    assert "still rising" not in cli("check", tmp_path / "whole").out

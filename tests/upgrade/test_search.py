@@ -29,7 +29,7 @@ def test_each_method_gains_on_its_start_and_nothing_floods(tmp_path, monkeypatch
 
     def watched(search, *arguments):
         advance(search, *arguments)
-        if search.start.phase == Phase.DONE and not search.step:
+        if search.start.phase == Phase.DONE and not search.rounds:
             after_the_start.append(search.best()[1])
 
     monkeypatch.setattr(UpgradeSearch, "advance", watched)
@@ -63,7 +63,7 @@ def test_where_nothing_floods_nothing_changes(tmp_path):
 
 def test_a_freeboard_in_several_storms(tmp_path, town):
     town["TIMESERIES"] += ["long 0:00 40", "long 0:20 70", "long 0:25 0"]
-    storms = [{}, {"name": "wetter", "factor": 1.3}, {"series": "long"}]
+    storms = [{}, {"name": "wetter", "factor": 1.3}, {"series": "long", "interval_min": 5}]
     plain = gpusewer.optimize(upgrade_problem(tmp_path / "plain", town), evaluations=300)
     result = gpusewer.optimize(upgrade_problem(tmp_path, town, {"min_freeboard": 0.4}, storms=storms), evaluations=300)
     own, wetter, long = (storm.flood_volume.sum() for storm in result.before._storms)
@@ -98,6 +98,7 @@ def test_flooding_that_nothing_cures_is_named_and_not_exported(tmp_path, cli):
     assert done.status == 1
     assert "it still floods in EPA's engine" in done.out
     assert "Still flooding: A." in done.out
+    assert "found no cure" in done.err
     assert cli("export", tmp_path / "out", "--to", tmp_path / "no.inp").status == 1
     assert not (tmp_path / "no.inp").exists()
     allowed = upgrade_problem(tmp_path / "allowed", street(), {"locked": ["AB"], "may_flood": ["A"]})
@@ -184,3 +185,11 @@ def test_settings_that_do_not_fit(tmp_path, settings, said):
         gpusewer.optimize(upgrade_problem(tmp_path, street()), **settings)
     with pytest.raises(InputError, match="budget is money for an upgrade"):
         gpusewer.optimize(gpusewer.load("grid-12"), budget=5)
+
+
+def test_a_budget_does_not_relax_a_limit_on_outflow(tmp_path):
+    problem = upgrade_problem(tmp_path, street(), {"max_outflow_lps": {"OUT": 130}})
+    result = gpusewer.optimize(problem, budget=1e7, evaluations=400)
+    assert result.feasible
+    assert result.after._found.peak_outflow <= 0.13
+    assert 0 < sum(result.after.floods.values()) < sum(result.before.floods.values())
