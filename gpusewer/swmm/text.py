@@ -20,7 +20,7 @@ _SECTIONS = (
     *("JUNC", "OUTFALL", "STORAGE", "DIVIDER"),
     *("CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET", "XSECT", "LOSS", "INLET_USAGE", "CONTROL", "CURVE"),
     *("DWF", "INFLOW", "RDII", "PATTERN", "TIMESERIES"),
-    *("SUBCATCHMENT", "RAINGAGE", "TEMPERATURE", "LID_USAGE", "GROUNDWATER", "ADJUST"),
+    *("SUBCATCHMENT", "RAINGAGE", "TEMPERATURE", "LID_USAGE", "GROUNDWATER"),
 )
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t\r\n\x1a]+')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from datetime import date
 from itertools import chain
@@ -12,7 +13,7 @@ import numpy as np
 
 from gpusewer.errors import InputError, did_you_mean, note
 from gpusewer.model.units import DAY
-from gpusewer.swmm.companions import Bundle
+from gpusewer.swmm.companions import Bundle, name_beside
 from gpusewer.swmm.engine import Order, run_model
 from gpusewer.swmm.loads_only import loads_only
 from gpusewer.swmm.model import Model
@@ -21,7 +22,7 @@ from gpusewer.swmm.text import InputFile, Row, key_of, quoted
 from gpusewer.upgrade.schema import StormKeys
 
 _FORM_TOKEN, _INTERVAL_TOKEN, _SOURCE_TOKEN = 1, 2, 4  # of a rain gauge
-_MONTHS = 12
+_LAST_VALUE = re.compile(rb"^([^;\r\n]*\d[ \t]+)(\d*\.?\d+(?:[eE][-+]?\d+)?)(?=[ \t]*\r?$)", re.MULTILINE)
 _SAME_RAIN = 0.01  # as a share
 _HOUR = 3600
 
@@ -88,18 +89,25 @@ def _read_series(file: InputFile, storm: StormKeys, series: str) -> None:
         file.change(gauge, _FORM_TOKEN, (storm.values or "intensity").upper())
 
 
-def _scale_rain(file: InputFile, factor: float) -> None:
-    """The engine's own adjustment misses the first values of a series, so it is only used for rain in other files."""
-    sources = {(gauge.word(_SOURCE_TOKEN), gauge.word(_SOURCE_TOKEN + 1)) for gauge in file.sections["RAINGAGE"]}
-    series = [_entries(file, name) if kind == "TIMESERIES" else [] for kind, name in sources]
-    if all(series):
-        for _, row, token in chain(*series):
-            file.change(row, token, f"{factor * row.number(token, 'rain'):.9g}")
-        return
-    given = [row for row in file.sections["ADJUST"] if row.key.startswith("RAIN")]
-    monthly = [given[-1].number(month, "factor", 1) if given else 1 for month in range(1, _MONTHS + 1)]
-    file.drop(*given)
-    file.add("ADJUST", "ADJUSTMENTS", " ".join(["RAINFALL", *(f"{each * factor:.9g}" for each in monthly)]))
+def _scaled_file(data: bytes, factor: float) -> bytes:
+    """In the engine's own formats for rain and for a series, each line ends with its value."""
+    return _LAST_VALUE.sub(lambda found: found[1] + b"%.9g" % (factor * float(found[2])), data)
+
+
+def _scaled(bundle: Bundle, factor: float) -> Bundle:
+    """The engine's own adjustment of rain would miss the first values of each series."""
+    file, companions = bundle.file.reread(), dict(bundle.companions)
+    gauges = file.sections["RAINGAGE"]
+    series = {gauge.word(_SOURCE_TOKEN + 1) for gauge in gauges if gauge.word(_SOURCE_TOKEN) == "TIMESERIES"}
+    for _, row, token in chain.from_iterable(_entries(file, name) for name in series):
+        file.change(row, token, f"{factor * row.number(token, 'rain'):.9g}")
+    for row, token in file.files():
+        is_rain = row in gauges or (row in file.sections["TIMESERIES"] and row.key in series)
+        if is_rain and (data := bundle.content(row.tokens[token])) is not None:
+            name = name_beside(row.tokens[token], b"scaled " + row.tokens[token].encode(errors="replace"))
+            companions[name] = _scaled_file(data, factor)
+            file.change(row, token, f'"{name}"')
+    return Bundle(file.reread(), companions)
 
 
 def _rain_depth(bundle: Bundle) -> float:
@@ -114,18 +122,15 @@ def under_storm(bundle: Bundle, storm: StormKeys, source: str) -> Bundle:
     place, file = f'{source}: the storm "{storm_name(storm)}"', bundle.file.reread()
     if storm.series:
         _read_series(file, storm, storm.series)
-    file = file.reread()
-    if not (rain := storm.factor * _rain_depth(replace(bundle, file=file))):
+    bundle = replace(bundle, file=file.reread())
+    if not (rain := storm.factor * _rain_depth(bundle)):
         raise InputError(
             f"{place} brings no rain between the start and the end of the simulation. Look at the dates of its series,"
             " and at IGNORE_RAINFALL."
         )
     if storm.factor != 1:
-        _scale_rain(file, storm.factor)
-        if not math.isclose(_rain_depth(replace(bundle, file=file)), rain, rel_tol=_SAME_RAIN):
-            raise InputError(
-                f"{place}: the engine does not scale the first values of a rain file. Put the rain into [TIMESERIES],"
-                " or scale the file yourself."
-            )
+        bundle = _scaled(bundle, storm.factor)
+        if not math.isclose(_rain_depth(bundle), rain, rel_tol=_SAME_RAIN):
+            raise InputError(f"{place}: its rain is in a format that cannot be scaled; put it into [TIMESERIES]")
     note(f'The storm "{storm_name(storm)}" brings {1000 * rain:,.1f} mm of rain.')
-    return replace(bundle, file=file.reread())
+    return bundle

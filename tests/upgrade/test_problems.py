@@ -230,3 +230,18 @@ def test_what_would_mislead_is_said(tmp_path, cli):
     assert "still rising when the simulation ends" in cli("check", tmp_path / "problem").out
     upgrade_problem(tmp_path / "whole", street())
     assert "still rising" not in cli("check", tmp_path / "whole").out
+
+
+@pytest.mark.parametrize(
+    ("gauge", "series", "lines"),
+    [
+        ("FILE rain.dat S1 MM", [], ";S1 2020\r\nS1 2020 6 1 0 0 60\r\nS1 2020 6 1 0 5 1.2e2 \r\n"),
+        ("TIMESERIES filed", ["filed FILE rain.dat"], "06/01/2020 0:00 60\n06/01/2020 0:05 120"),
+    ],
+)
+def test_rain_in_a_file_is_scaled_from_its_first_value(tmp_path, cli, town, gauge, series, lines):
+    (tmp_path / "rain.dat").write_bytes(lines.encode())
+    init(cli, tmp_path, town | {"RAINGAGES": [f"G INTENSITY 0:05 1 {gauge}"], "TIMESERIES": series})
+    with (tmp_path / "problem" / "problem.toml").open("a") as file:
+        file.write("[[storms]]\nfactor = 1.5\n")
+    assert "brings 22.5 mm" in cli("check", tmp_path / "problem").err
