@@ -19,7 +19,7 @@ from tests.support.upgrades import upgrade_problem
 
 CASES = ("tree", "loops-and-tide")
 TOWNS, TOWN_SIDE = 5, 8
-SEARCH_SHARE = 0.8  # of the script's time; the rest is for the loads and the engine's last word
+SEARCH_SHARE = 0.55  # of the script's time; the rest is for the loads and the engine's last word
 METHOD_SEEDS, METHOD_SECONDS = 3, 5
 
 

@@ -25,7 +25,7 @@ from gpusewer.cli.output import (
 if TYPE_CHECKING:
     from gpusewer.result import Result
 
-_METHODS = "Fixed layout: exact (default), hs, pso, aco, sa, gca. Free layout: anneal-exact (default), aco-tga-nlp, aco-nlp, lq-pso. Upgrade: sa (default), hs, pso, aco."
+_METHODS = "Fixed layout: exact (default), hs, pso, aco, sa, gca. Free layout: anneal-exact (default), aco-tga-nlp, aco-nlp, lq-pso. Upgrade: aco (default), hs, pso, sa."
 
 
 def optimize(

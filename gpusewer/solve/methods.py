@@ -48,7 +48,7 @@ LAYOUT_METHODS: dict[str, type[Parameters]] = {
     "aco-nlp": DiameterAnts,
     "lq-pso": RankedSwarm,
 }
-UPGRADE_METHODS = ("sa", "hs", "pso", "aco")
+UPGRADE_METHODS = ("aco", "hs", "pso", "sa")
 OWN = "own"  # stands for any method of the caller's, whose name may be one of ours
 
 

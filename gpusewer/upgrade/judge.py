@@ -37,8 +37,9 @@ def choose_backend(problem: UpgradeProblem, asked: str, threads: int | None) -> 
     if faults := beyond_the_kernel(problem.model):
         note(slow_sentence(faults))
         return ENGINE
-    if asked == ENGINE or (name := open_backend(asked, threads).name) == asked or name != "numpy":
-        return asked if asked == ENGINE else name
+    name = ENGINE if asked == ENGINE else open_backend(asked, threads).name
+    if name != "numpy" or asked == "numpy":  # the twin is slower than the engine
+        return name
     note(
         "With no C++ compiler every candidate runs in EPA's engine, and the search is slow. In the gpusewer folder,"
         ' run: pip install ".[compiler]"'
