@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -79,7 +80,7 @@ def started(bundle: Bundle, order: Order) -> Iterator[Callable[[], Run]]:
         (workshop / "model.inp").write_bytes(model.file.to_bytes())
         (workshop / "request.json").write_text(json.dumps(_request(model, order)))
         command = [sys.executable, "-P", str(script)]
-        with subprocess.Popen(command, cwd=workshop, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        with _process(command, workshop) as process:
 
             def finish() -> Run:
                 last_words = _follow(process, order.title)
@@ -90,10 +91,21 @@ def started(bundle: Bundle, order: Order) -> Iterator[Callable[[], Run]]:
                     model, json.loads((workshop / "results.json").read_text()), np.fromfile(workshop / "loads.bin", "f")
                 )
 
-            try:
-                yield finish
-            finally:
-                process.kill()
+            yield finish
+
+
+@contextmanager
+def _process(command: list[str], workshop: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """It inherits a block on Ctrl-C, which a terminal would send it before it could ignore that. Leaving ends it."""
+    with ExitStack() as running:
+        with ExitStack() as starting:
+            if hasattr(signal, "pthread_sigmask"):
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                starting.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            process = subprocess.Popen(command, cwd=workshop, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+            running.enter_context(process)
+            running.callback(process.kill)
+        yield process
 
 
 def _request(model: Model, order: Order) -> dict[str, object]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 
 import tomli_w
@@ -55,11 +55,8 @@ pipe = "{price}"
 
 def _require_only_our_flags(request: Request) -> None:
     usual = Request(request.preset, keep=request.keep, log=request.log)
-    usual = replace(usual, dialect=replace(usual.dialect, encoding=request.dialect.encoding))
     if any(getattr(request, each.name) != getattr(usual, each.name) for each in fields(Request)):
-        raise InputError(
-            "--upgrade goes only with --out, --rules, --keep and --text-encoding; the rest is in problem.toml"
-        )
+        raise InputError("--upgrade goes only with --out, --rules and --keep; the rest is in problem.toml")
 
 
 def _model_in(sources: Sequence[Path]) -> Path:
@@ -122,7 +119,7 @@ def create_upgrade_problem(sources: Sequence[Path], folder: Path, request: Reque
     _require_only_our_flags(request)
     path = _model_in(sources)
     data = read_bytes(path)
-    file = InputFile(data, str(path), request.dialect.encoding)
+    file = InputFile(data, str(path))
     require_searchable(file)
     bundle = Bundle.gathered(file, path.parent)
     attachments = {"swmm": data} | ({"swmm_files": bundle.archive()} if bundle.companions else {})

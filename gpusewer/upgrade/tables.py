@@ -98,7 +98,7 @@ def read_upgrade(problem: UpgradeProblem, path: Path, dialect: Dialect) -> Upgra
     for row, (name, size) in enumerate(
         zip(unique_names(table, "pipe"), table.values("diameter").tolist(), strict=True)
     ):
-        link = named(problem.model.links, name, "link", f"{file}, {table.place(row)}")
+        link = named(problem.model.links, name, "link", table.place(row))
         if abs(size - link.height) > _AS_IT_WAS:
             pipes[link.name] = round(size, 10)
     if problem.tanks and (nodes := file.with_name(NODES_FILE)).is_file():

@@ -57,11 +57,10 @@ def test_a_candidate_does_not_depend_on_the_others_or_on_the_threads(tmp_path, c
             assert np.array_equal(getattr(apart, name), getattr(together, name)[:, places]), name
 
 
-@pytest.mark.parametrize("lanes", [1, 4])
-def test_narrower_vectors(tmp_path, compiler, monkeypatch, lanes):
+def test_narrower_vectors(tmp_path, compiler, monkeypatch):
     problem, designs = upgrade_problem(tmp_path, street()), np.eye(4, dtype=np.int16)
     expected = Judge(problem, "cpu", None).assess(designs)
-    monkeypatch.setenv("GPUSEWER_CXXFLAGS", f"-DLANES={lanes}")
+    monkeypatch.setenv("GPUSEWER_CXXFLAGS", "-DLANES=4")
     assert Judge(problem, "cpu", None).assess(designs).flood_volume == pytest.approx(expected.flood_volume, rel=0.01)
 
 

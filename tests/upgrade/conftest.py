@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 from tests.support.storms import storm_sections
@@ -14,3 +16,11 @@ def town():
     sections = storm_sections(2, tide=False, pond=False, side=5)
     sections["OPTIONS"] += ["END_TIME 01:00:00", "ROUTING_STEP 5"]
     return sections
+
+
+@pytest.fixture
+def ctrl_c_works():
+    """Tests that were started in the background inherit an order to ignore it."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)

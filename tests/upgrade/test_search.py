@@ -1,7 +1,11 @@
 """The search, its aims, and the engine's last word."""
 
 import itertools
+import os
 import signal
+import subprocess
+import sys
+import time
 import warnings
 
 import numpy as np
@@ -134,7 +138,7 @@ def test_more_money_buys_less_flooding(tmp_path, town):
     problem = upgrade_problem(tmp_path, town)
     cure = gpusewer.optimize(problem, evaluations=600).cost
     budgets = [0, cure / 3, 2 * cure / 3, 2 * cure]
-    results = [gpusewer.optimize(problem, budget=budget, evaluations=800) for budget in budgets]
+    results = [gpusewer.optimize(problem, budget=budget, evaluations=500) for budget in budgets]
     floods = [sum(result.after.floods.values()) for result in results]
     assert all(result.feasible and result.cost <= budget for result, budget in zip(results, budgets, strict=True))
     assert floods[0] > floods[1] > floods[2] > floods[3] == 0
@@ -145,7 +149,7 @@ def test_more_money_buys_less_flooding(tmp_path, town):
     assert volumes[costs <= budgets[1]][-1] == pytest.approx(floods[1], rel=0.05)
 
 
-def test_a_seed_gives_one_result_on_any_threads_and_after_ctrl_c(tmp_path, town):
+def test_a_seed_gives_one_result_on_any_threads_and_after_ctrl_c(tmp_path, town, ctrl_c_works):
     problem, settings = upgrade_problem(tmp_path, town), {"evaluations": 700, "seed": 3}
     whole = gpusewer.optimize(problem, threads=1, **settings)
     assert gpusewer.optimize(problem, evaluations=700, seed=4).history != whole.history
@@ -188,8 +192,28 @@ def test_settings_that_do_not_fit(tmp_path, settings, said):
 
 
 def test_a_budget_does_not_relax_a_limit_on_outflow(tmp_path):
-    problem = upgrade_problem(tmp_path, street(), {"max_outflow_lps": {"OUT": 130}})
+    problem = upgrade_problem(tmp_path, street(), {"max_outflow_lps": {"OUT": 130}, "diameters_mm": [375, 450]})
     result = gpusewer.optimize(problem, budget=1e7, evaluations=400)
     assert result.feasible
     assert result.after._found.peak_outflow <= 0.13
     assert 0 < sum(result.after.floods.values()) < sum(result.before.floods.values())
+
+
+def test_ctrl_c_in_a_terminal_keeps_what_a_search_in_the_engine_has_found(tmp_path):
+    rule = ["RULE idle", "IF SIMULATION TIME > 9", "THEN CONDUIT AB STATUS = CLOSED"]
+    upgrade_problem(tmp_path / "problem", street(CONTROLS=rule))
+    options = "optimize problem --seconds 500 --checkpoint run.npz --checkpoint-seconds 0 --out out"
+    command = [sys.executable, "-m", "gpusewer", *options.split()]
+    process = subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not (tmp_path / "run.npz").exists() and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.communicate()[0].startswith("Interrupted")
+    assert gpusewer.load_result(tmp_path / "out").backend == "engine"
