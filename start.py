@@ -19,10 +19,11 @@ ENVIRONMENT = Path(os.environ.get("GPUSEWER_VENV") or ROOT / ".venv")
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # The first run of the main job stays quick: the larger libraries come with the first command that needs them.
 EXTRAS = {"test": "test", "init": "all", "export": "all", "verify": "all", "gpu-report": "test"}
+# These run in this folder.
 MODULES = {
     "test": ["pytest", "-n", "auto", "--dist", "worksteal"],
     "gpu-report": ["bench.gpu_report"],
-}  # these run in this folder
+}
 
 
 def ask(module: str, function: str) -> Any:

@@ -82,7 +82,6 @@ def init(
     from gpusewer.sources.draft import Request
     from gpusewer.sources.page import PAGE_FILE
     from gpusewer.sources.presets import load_preset
-    from gpusewer.upgrade.creating import create_upgrade_problem
 
     request = Request(
         preset=load_preset(rules),
@@ -108,7 +107,12 @@ def init(
         pumps=pumps,
     )
     with progress_bar():
-        log = (create_upgrade_problem if upgrade else create_problem)(source, out, request)
+        if upgrade:
+            from gpusewer.upgrade.creating import create_upgrade_problem
+
+            log = create_upgrade_problem(source, out, request)
+        else:
+            log = create_problem(source, out, request)
     for title, lines in (("Read", log.read), ("Assumed", log.assumed), ("Left out", log.left_out)):
         say(f"{title}:")
         for line in lines or ["Nothing."]:

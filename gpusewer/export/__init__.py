@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Mapping
 from pathlib import Path
 
 from gpusewer.audit.check import Audit
@@ -24,12 +25,16 @@ _WRITERS = {
 }
 
 
+def require_not_the_model(path: Path, attachments: Mapping[str, bytes]) -> None:
+    if path.is_file() and read_bytes(path) == attachments.get("swmm"):
+        raise InputError(f"{path} is the model that this problem came from; name another file")
+
+
 def export(audit: Audit, path: Path, suffix: str | None = None) -> None:
     suffix = suffix or path.suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: the suffix must be one of {', '.join(_WRITERS)}")
-    if path.is_file() and read_bytes(path) == audit._survey.problem.attachments.get("swmm"):
-        raise InputError(f"{path} is the model that this problem came from; name another file")
+    require_not_the_model(path, audit._survey.problem.attachments)
     module, function = _WRITERS[suffix].split(":")
     write = getattr(importlib.import_module(f"gpusewer.{module}"), function)
     with whole_file(path) as spare:

@@ -14,11 +14,11 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 
 def write_one_file(path: Path, template: Path, scripts: Sequence[str], data: dict[str, Any], **shown: Any) -> None:
-    """The scripts lie beside the template, which starts by including head.html."""
+    """The template starts by including head.html. A script lies beside it, or among the shared templates."""
     # With no "<" left, no name can close the script or open a comment.
     packed = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    script = "".join((template.parent / name).read_text(encoding="utf-8") for name in scripts)
     loader = jinja2.FileSystemLoader([template.parent, TEMPLATES])
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, keep_trailing_newline=True)
+    script = "".join(loader.get_source(templates, name)[0] for name in scripts)
     page = templates.get_template(template.name).render(data=Markup(packed), script=Markup(script), **shown)
     path.write_text(page, encoding="utf-8", errors="replace")

@@ -18,6 +18,7 @@ from gpusewer.sources.draft import Log
 
 PAGE_FILE = "problem.html"
 _TEMPLATE = Path(__file__).parent / "templates" / "problem.html"
+_SCRIPTS = ("pan-zoom.js", "problem.js")
 _LOAD_NAMES = {"inflow": "mean inflow", "population": "people", "infiltration": "infiltration", "area": "area × runoff"}
 
 
@@ -103,4 +104,4 @@ def write_page(path: Path, tree: Tree, log: Log) -> None:
         "loads": _loads(problem),
         "remarks": {kind: _remarks(problem, lines, origin if to_scale else None) for kind, lines in lists.items()},
     }
-    write_one_file(path, _TEMPLATE, ["problem.js"], data, problem=problem, read=log.read, to_scale=to_scale)
+    write_one_file(path, _TEMPLATE, _SCRIPTS, data, problem=problem, read=log.read, to_scale=to_scale)

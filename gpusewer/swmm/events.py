@@ -9,7 +9,7 @@ import numpy as np
 from gpusewer.swmm.companions import Bundle
 from gpusewer.swmm.engine import Events, Order, run_model
 from gpusewer.swmm.loads_only import loads_only
-from gpusewer.swmm.model import LEVEL_TOKENS, Model
+from gpusewer.swmm.model import Model, link_count
 from gpusewer.swmm.options import routing_step, simulated_days
 from gpusewer.swmm.run import Run
 from gpusewer.swmm.storage import ponds_and_tanks
@@ -54,8 +54,7 @@ def governing_events(bundle: Bundle) -> Events | None:
 def is_quick_to_run_whole(bundle: Bundle) -> bool:
     """In about a minute. The events can miss a pond that fills over weeks, so they only stand in where it takes longer."""
     file = bundle.file
-    links = sum(len(file.sections[section]) for section in LEVEL_TOKENS)
-    return links * simulated_days(file) * 24 * _HOUR <= MOST_WHOLE_WORK * routing_step(file)
+    return link_count(file) * simulated_days(file) * 24 * _HOUR <= MOST_WHOLE_WORK * routing_step(file)
 
 
 def _volumes(scan: Run, spell: float) -> np.ndarray:

@@ -23,6 +23,11 @@ def plain(name: str) -> str:
     return name if name.isascii() else "".join(chr(ord(c) - 0xDC00) if "\udc80" <= c <= "\udcff" else c for c in name)
 
 
+def link_count(file: InputFile) -> int:
+    """Without the time that it takes to read a model."""
+    return sum(len(file.sections[section]) for section in LEVEL_TOKENS)
+
+
 @dataclass(eq=False)
 class Node:
     row: Row

@@ -6,7 +6,7 @@ from gpusewer.errors import InputError
 from gpusewer.model.units import DAY
 from gpusewer.storm.loads import sample_interval
 from gpusewer.swmm.events import LONG_DAYS
-from gpusewer.swmm.model import LEVEL_TOKENS, NODE_SECTIONS
+from gpusewer.swmm.model import NODE_SECTIONS, link_count
 from gpusewer.swmm.options import routing_step, simulated_seconds
 from gpusewer.swmm.text import InputFile
 
@@ -17,17 +17,13 @@ _SHORTER = "Set START_DATE, START_TIME, END_DATE and END_TIME in [OPTIONS] to th
 _SMALLER = "cut the model down to the catchment that floods, with an outfall where it is cut"
 
 
-def _count(file: InputFile, sections: tuple[str, ...]) -> int:
-    return sum(len(file.sections[section]) for section in sections)
-
-
 def work_of(file: InputFile) -> float:
     """Links × steps, at the least."""
-    return _count(file, tuple(LEVEL_TOKENS)) * simulated_seconds(file) / max(routing_step(file), 1e-3)
+    return link_count(file) * simulated_seconds(file) / max(routing_step(file), 1e-3)
 
 
 def require_searchable(file: InputFile) -> None:
-    links, seconds = _count(file, tuple(LEVEL_TOKENS)), simulated_seconds(file)
+    links, seconds = link_count(file), simulated_seconds(file)
     if not file.sections["CONDUIT"]:
         raise InputError(f"{file.source} has no conduit, so there is nothing to upgrade")
     if file.option("IGNORE_ROUTING", "NO") == "YES":
@@ -48,7 +44,8 @@ def require_searchable(file: InputFile) -> None:
             f" which is {work_of(file) / MOST_WORK:,.1f} times too much to search on. {_SHORTER}, raise ROUTING_STEP,"
             f" or {_SMALLER}."
         )
-    if _count(file, NODE_SECTIONS) * seconds / sample_interval(file) > MOST_SAMPLES:
+    nodes = sum(len(file.sections[section]) for section in NODE_SECTIONS)
+    if nodes * seconds / sample_interval(file) > MOST_SAMPLES:
         raise InputError(
             f"{file.source}: its inflows for {seconds / 3600:,.1f} hours do not fit in memory. {_SHORTER}, make WET_STEP"
             f" and the simulation a multiple of 30 s, or {_SMALLER}."

@@ -29,10 +29,10 @@ def _holds(engine: Ledger) -> bool:
     return not engine.scores[VIOLATION, 0]
 
 
-def _enlarge(ledger: Ledger, design: np.ndarray, start: Start, most: int) -> None:
-    limit = ledger.evaluations + most
+def _enlarge(start: Start, design: np.ndarray, most: int) -> None:
+    limit = start.ledger.evaluations + most
     start.go_on_from(design)
-    while start.phase < Phase.TRIMMING and ledger.evaluations < limit:
+    while start.phase < Phase.TRIMMING and start.ledger.evaluations < limit:
         start.advance()
 
 
@@ -49,7 +49,7 @@ def _by_margins(judge: Judge, finalists: np.ndarray, engine: Ledger, seed: int) 
             continue
         tell_progress(_TITLE, number / (len(_MARGINS) + 1))
         kernel = Ledger(judge.with_margin(margin * (has_failed | is_everywhere)), engine.budget)
-        _enlarge(kernel, designs[:, violations.argmin()], Start(kernel, _WIDTH, _MOVES, seed), _MOST_IN_THE_KERNEL)
+        _enlarge(Start(kernel, _WIDTH, _MOVES, seed), designs[:, violations.argmin()], _MOST_IN_THE_KERNEL)
         kernel.score(finalists)
         designs = kernel.finalists[:, :_RUNS_A_ROUND]
         violations = engine.score(designs)[VIOLATION]
@@ -67,5 +67,5 @@ def confirmed(judge: Judge, finalists: np.ndarray, engine: Ledger, seed: int) ->
         else:
             engine.score(finalists[:, : 1 if judge.backend == ENGINE else _RUNS_A_ROUND])
         if should_hold and not _holds(engine) and engine.budget is None:  # the kernel does not see the cause
-            _enlarge(engine, engine.best, Start(engine, _RUNS_A_ROUND, _RUNS_A_ROUND, seed), _MOST_IN_THE_ENGINE)
+            _enlarge(Start(engine, _RUNS_A_ROUND, _RUNS_A_ROUND, seed), engine.best, _MOST_IN_THE_ENGINE)
     return engine.best if engine.evaluations else finalists[:, 0]

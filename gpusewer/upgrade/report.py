@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusewer.model.units import SHOWN, Unit
 from gpusewer.report.headline import interruption
-from gpusewer.report.one_file import TEMPLATES, write_one_file
+from gpusewer.report.one_file import write_one_file
 from gpusewer.upgrade import wording
 from gpusewer.upgrade.drawing import main_exits, positions
 from gpusewer.upgrade.storms import storm_name
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gpusewer.upgrade.result import UpgradeResult
 
 _TEMPLATE = Path(__file__).parent / "templates" / "upgrade.html"
-_SCRIPTS = (str(TEMPLATES / "tables.js"), "plans.js", "water-section.js", "upgrade.js")
+_SCRIPTS = ("tables.js", "pan-zoom.js", "plans.js", "water-section.js", "upgrade.js")
 _MONEY = Unit("", "", 1.0, 0)
 _DECIMALS = 4
 

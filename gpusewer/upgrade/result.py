@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpusewer.errors import InputError, note
+from gpusewer.export import require_not_the_model
 from gpusewer.io.atomic import keep_others, whole_file, whole_folder
 from gpusewer.io.design_table import DESIGN_FILE
 from gpusewer.io.schema import UPGRADE
@@ -58,7 +59,8 @@ class UpgradeResult:
         """Audits an upgrade from anywhere, in the engine. Look at `feasible`."""
         if not isinstance(problem, UpgradeProblem):
             raise InputError("UpgradeResult.of takes an upgrade problem; get one from gpusewer.load")
-        after, before = check_upgrade(problem, design), check_upgrade(problem, Upgrade())
+        after = check_upgrade(problem, design)
+        before = check_upgrade(problem, Upgrade()) if design.pipes or design.tanks else after
         return cls(problem=problem, design=design, before=before, after=after, method=str(method))
 
     @property
@@ -86,7 +88,8 @@ class UpgradeResult:
         from gpusewer.report import notebook
 
         lines = [wording.outcome(self.after), wording.work(self.after), *wording.findings(self.before, self.after)]
-        replaced = {header: column[self.table["replaced"]] for header, column in self.table.items()}
+        table = self.table
+        replaced = {header: column[table["replaced"]] for header, column in table.items()}
         title = f"{interruption(self.stopped)} {self.problem.name}, by {self.method}".lstrip()
         return notebook.show(title, [*lines, wording.NOT_CHECKED], [notebook.excerpt("", replaced)])
 
@@ -120,8 +123,7 @@ class UpgradeResult:
             raise InputError(f"{path}: for an upgrade the suffix must be one of {', '.join(_SUFFIXES)}")
         if not self.feasible and suffix != ".html":
             raise InputError(f"{path}: the upgrade is not exported, since {wording.verdict(self.after)}")
-        if path.is_file() and read_bytes(path) == self.problem.attachments["swmm"]:
-            raise InputError(f"{path} is the model that this problem came from; name another file")
+        require_not_the_model(path, self.problem.attachments)
         with whole_file(path) as spare:
             if suffix == ".inp":
                 with_changes(self.problem.bundle, self.after._changes.variants, 0).write(spare)
@@ -139,27 +141,23 @@ def _plain(audit: UpgradeAudit) -> list[dict[str, Any]]:
 
 def _audits(
     folder: Path, problem: UpgradeProblem, design: Upgrade, budget: float | None
-) -> dict[str, UpgradeAudit] | None:
-    """From the stored runs of the engine, if they are still those of this problem and design."""
+) -> tuple[UpgradeAudit, UpgradeAudit] | None:
+    """Before and after, from the stored runs of the engine, if they are still those of this problem and design."""
 
     def storms(stored: list[dict[str, Any]]) -> list[Outcomes]:
         return [Outcomes(**{name: np.array(values, dtype=float) for name, values in storm.items()}) for storm in stored]
 
     try:
         runs = json.loads(read_bytes(folder / ENGINE_FILE))
-        before, after, is_current = (
-            storms(runs["before"]),
-            storms(runs["after"]),
-            runs["digest"] == digest(problem, design),
-        )
+        before, after = storms(runs["before"]), storms(runs["after"])
+        is_current = runs["digest"] == digest(problem, design)
     except (ValueError, KeyError, TypeError):
         return None
     if not is_current:
         return None
-    return {
-        "before": UpgradeAudit(Changes.of(problem, Upgrade()), before),
-        "after": UpgradeAudit(Changes.of(problem, design), after, budget),
-    }
+    return UpgradeAudit(Changes.of(problem, Upgrade()), before), UpgradeAudit(
+        Changes.of(problem, design), after, budget
+    )
 
 
 def load_upgrade_result(folder: Path, problem: UpgradeProblem, summary: dict[str, Any]) -> UpgradeResult:
@@ -174,5 +172,6 @@ def load_upgrade_result(folder: Path, problem: UpgradeProblem, summary: dict[str
     design, budget = read_upgrade(problem, folder, Dialect()), stored["budget"]
     if not (audits := _audits(folder, problem, design, budget)):
         note(f"{folder} was edited after its run in the engine, so it is run there again.")
-        audits = {"before": check_upgrade(problem, Upgrade()), "after": check_upgrade(problem, design, budget)}
-    return UpgradeResult(problem=problem, design=design, before=audits["before"], after=audits["after"], **stored)
+        audits = check_upgrade(problem, Upgrade()), check_upgrade(problem, design, budget)
+    before, after = audits
+    return UpgradeResult(problem=problem, design=design, before=before, after=after, **stored)

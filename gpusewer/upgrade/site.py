@@ -11,8 +11,6 @@ from gpusewer.storm.network import pond_surface_of, rims
 from gpusewer.swmm.model import Link, Model, Node
 from gpusewer.swmm.options import RoutingOptions
 
-_BARRELS_TOKEN = 6
-
 
 class Course(NamedTuple):
     """A link in the direction of its flow."""
@@ -49,7 +47,8 @@ class Site:
         return sum(depths := self.depths(conduit)) / len(depths)
 
     def pipe_metres(self, conduit: Link) -> float:
-        return conduit.length * (conduit.section.number(_BARRELS_TOKEN, "barrels", 1) if conduit.section else 1)
+        """Of a circular one."""
+        return conduit.length * conduit.barrels
 
     @cached_property
     def courses(self) -> list[Course]:

@@ -249,6 +249,21 @@ def test_the_page_shows_what_was_read(run_init, visit):
     assert page.inner_text("#picked") == f"Manhole {nodes.names[lowest]}: ground {round(nodes.ground[lowest], 2):g} m"
 
 
+def test_the_plan_follows_a_drag_and_zooms_about_the_pointer(run_init, visit):
+    page = visit(run_init(ROOT / "docs" / "samples" / "osm").folder / "problem.html")
+    page.hover("#plan", position={"x": 100, "y": 100})
+    pointer, drag = np.array([100, 100]), np.array([30, 20])
+    first = np.array(page.evaluate("place.map(at)"))
+    page.mouse.down()
+    page.hover("#plan", position={"x": 130, "y": 120})
+    page.mouse.up()
+    assert page.evaluate("place.map(at)") == pytest.approx(first + drag, abs=1)
+    scale = page.evaluate("view.scale")
+    page.mouse.wheel(0, -400)
+    page.wait_for_function("(scale) => view.scale > scale", arg=scale)
+    assert page.evaluate("place.map(at)") == pytest.approx(pointer + drag + np.e * (first - pointer), abs=3)
+
+
 def test_names_stay_text_on_the_page(run_init, visit, tmp_path):
     name = "</script><img src=x onerror=alert(1)>"
     (tmp_path / "a.csv").write_text(f"From,To,Length (m),US GL (m),DS GL (m),Inflow (L/s),{name}\na,{name},50,9,8,4\n")

@@ -95,4 +95,9 @@ def test_the_report_shows_what_an_owner_asks(tmp_path, cli, town, visit):
     before, after = (page.locator(f"#section .water-{when}").get_attribute("points") for when in ("before", "after"))
     assert before != after
     assert "NaN" not in page.locator("#section").inner_html()
+    picture = "(canvas) => canvas.toDataURL()"
+    other_plan, section = page.locator("#plan-after").evaluate(picture), page.inner_text("#section-title")
+    page.drag_and_drop("#plan-before", "#plan-before", target_position={"x": 20, "y": 20})
+    assert page.locator("#plan-after").evaluate(picture) != other_plan
+    assert page.inner_text("#section-title") == section
     assert "within its budget" in cli("export", tmp_path / "out", "--to", tmp_path / "new.inp").err

@@ -144,18 +144,5 @@ byId("scale").style.background = `linear-gradient(to right, ${RAMP})`;
 byId("load").onchange = window.onresize = draw;
 byId("fit").onclick = () => fit(place, 1);
 canvas.onclick = (event) => { byId("picked").textContent = describe(event.offsetX, event.offsetY); };
-canvas.onpointermove = (event) => {
-  if (!event.buttons) return;
-  view.x -= event.movementX / view.scale;
-  view.y += event.movementY / view.scale;
-  draw();
-};
-canvas.onwheel = (event) => {
-  event.preventDefault();
-  const factor = Math.exp(-event.deltaY / 400), shift = (1 - 1 / factor) / view.scale;
-  view.x += (event.offsetX - canvas.clientWidth / 2) * shift;
-  view.y -= (event.offsetY - canvas.clientHeight / 2) * shift;
-  view.scale *= factor;
-  draw();
-};
+panAndZoom(canvas, view, draw);
 fit(place, 1);

@@ -77,24 +77,13 @@ function makePlans(onPick) {
     let dragged = 0;
     canvas.onpointerdown = () => { dragged = 0; };
     canvas.onpointermove = (event) => {
-      if (!event.buttons) return;
-      dragged += Math.hypot(event.movementX, event.movementY);
-      view.x -= event.movementX / view.scale;
-      view.y += event.movementY / view.scale;
-      draw();
+      if (event.buttons) dragged += Math.hypot(event.movementX, event.movementY);
     };
     canvas.onclick = (event) => {
       const distance = (node) => Math.hypot(at(node)[0] - event.offsetX, at(node)[1] - event.offsetY);
       if (dragged < DRAG) onPick([...place.keys()].reduce((best, node) => distance(node) < distance(best) ? node : best));
     };
-    canvas.onwheel = (event) => {
-      event.preventDefault();
-      const factor = Math.exp(-event.deltaY / 400), shift = (1 - 1 / factor) / view.scale;
-      view.x += (event.offsetX - frame.clientWidth / 2) * shift;
-      view.y -= (event.offsetY - frame.clientHeight / 2) * shift;
-      view.scale *= factor;
-      draw();
-    };
+    panAndZoom(canvas, view, draw);
   }
   window.onresize = draw;
   return { fit, highlight: (path) => { view.path = path; draw(); } };
